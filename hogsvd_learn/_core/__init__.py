@@ -1,0 +1,1 @@
+"""The numerics, one file a stage, on NumPy and SciPy alone."""

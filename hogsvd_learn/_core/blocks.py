@@ -1,0 +1,121 @@
+"""One class's second moment P, as a matrix or as a factor F with P = FᴴF."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from . import linalg as la
+from .linalg import Array
+
+
+@dataclass(frozen=True)
+class GramBlock:
+    """P itself: the lower triangle of a Fortran-ordered array."""
+
+    P: Array
+
+    def column_norms(self) -> Array:
+        return np.sqrt(self.P.diagonal().real)
+
+    def add_to(self, total: Array) -> None:
+        total += self.P
+
+    def whitened(self, columns: Array, lower: Array) -> "GramBlock":
+        """L⁻¹ P L⁻ᵀ on the given columns. The block may be overwritten."""
+        P = self.P
+        if not np.array_equal(columns, np.arange(len(P))):
+            P = P[np.ix_(columns, columns)]
+            P = np.where(columns[:, None] >= columns, P, P.T).T
+        return GramBlock(linalg.lapack.dsygst(P, lower, lower=True, overwrite_a=1)[0])
+
+    def restricted(self, basis: Array) -> "GramBlock":
+        """ZᴴPZ."""
+        product = la.hermitian_product(self.P, basis)
+        return GramBlock(la.matmul(product.T, basis.conj()).T)
+
+    def scaled(self, factors: Array) -> "GramBlock":
+        return GramBlock(self.P * factors * factors[:, None])
+
+    def moments(self, vectors: Array) -> tuple[Array, Array]:
+        """zᴴPz and ‖Pz‖² for each column z."""
+        product = la.hermitian_product(self.P, vectors)
+        energies = np.maximum(la.column_products(vectors, product), 0)
+        return energies, la.column_products(product, product)
+
+    def add_resolvent(self, total: Array, shift: Array) -> None:
+        """Add (P + diag(shift))⁻¹."""
+        lower = la.cholesky(la.add_to_diagonal(self.P.copy("F"), shift), overwrite=True)
+        total += la.lapack("potri", lower)(lower, lower=True, overwrite_c=True)[0]
+
+    def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
+        """Add P (diag(diagonal) + damping P)⁻¹ P."""
+        lower = la.cholesky(la.add_to_diagonal(damping * self.P, diagonal))
+        full = np.tril(self.P) + la.adjoint(np.tril(self.P, -1))
+        la.gram(la.solve_lower(lower, full), into=total)
+
+
+@dataclass(frozen=True)
+class FactorBlock:
+    """F, whose small singular values are good to eps rather than to its root.
+
+    With fewer rows than columns, every solve has the size of the rows (Woodbury).
+    """
+
+    F: Array
+
+    @cached_property
+    def _squared(self) -> GramBlock:
+        return GramBlock(la.gram(self.F))
+
+    @property
+    def _is_short(self) -> bool:
+        return self.F.shape[0] < self.F.shape[1]
+
+    def column_norms(self) -> Array:
+        return la.column_norms(self.F)
+
+    def add_to(self, total: Array) -> None:
+        la.gram(self.F, into=total)
+
+    def whitened(self, columns: Array, lower: Array) -> "FactorBlock":
+        return FactorBlock(la.solve_lower(lower, self.F[:, columns].T).T)
+
+    def restricted(self, basis: Array) -> "FactorBlock":
+        return FactorBlock(la.matmul(self.F, basis))
+
+    def scaled(self, factors: Array) -> "FactorBlock":
+        return FactorBlock(self.F * factors)
+
+    def moments(self, vectors: Array) -> tuple[Array, Array]:
+        images = la.matmul(self.F, vectors)
+        if self._is_short and len(self.F) < vectors.shape[1]:
+            outer = la.hermitian_product(la.gram(la.adjoint(self.F)), images)
+            squares = la.column_products(images, outer)
+        else:
+            product = la.matmul(la.adjoint(self.F), images)
+            squares = la.column_products(product, product)
+        return la.column_products(images, images), squares
+
+    def add_resolvent(self, total: Array, shift: Array) -> None:
+        if not self._is_short:
+            return self._squared.add_resolvent(total, shift)
+        inner = la.add_to_diagonal(self._weighted_outer(shift), 1.0)
+        correction = la.solve_lower(la.cholesky(inner), self.F / shift)
+        la.gram(correction, into=la.add_to_diagonal(total, 1 / shift), times=-1.0)
+
+    def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
+        if not self._is_short:
+            return self._squared.add_damped_square(total, diagonal, damping)
+        values, vectors = la.eigh(self._weighted_outer(diagonal))
+        values = np.maximum(values, 0)
+        root = la.adjoint(vectors * np.sqrt(values / (1 + damping * values)))
+        la.gram(la.matmul(root, self.F), into=total)
+
+    def _weighted_outer(self, diagonal: Array) -> Array:
+        """F diag(diagonal)⁻¹ Fᴴ."""
+        return la.gram(la.adjoint(self.F / np.sqrt(diagonal)))
+
+
+Block = GramBlock | FactorBlock

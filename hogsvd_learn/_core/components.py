@@ -1,0 +1,142 @@
+"""Stage 5: eigenvectors as ordered, signed and labelled components."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import linalg as la
+from .linalg import Array
+from .space import Space
+from .spectrum import Spectrum, diagonalise, largest_deviation, tau_of_deviation
+from .ties import resolve_ties, split_by_class
+
+ORDERS = ("isolated", "common", "per_class")
+_EQUAL_ENTRIES = 1e-8
+
+
+@dataclass(frozen=True)
+class Components:
+    """The kept components in order, then any other isolated or common ones."""
+
+    n_kept: int
+    rank: int
+    pi: float
+    vectors: Array  # columns of Z
+    patterns: Array  # rows of Vᴴ
+    singular_values: Array
+    eigenvalues: Array
+    relative_eigenvalues: Array
+    isolation: Array
+    owners: Array
+    isolated: Array
+    common: Array
+
+
+def find_components(
+    space: Space,
+    names: Sequence[str],
+    pi: float,
+    tol: float,
+    n_components: int | None = None,
+    order: str = "isolated",
+) -> Components:
+    n_classes, tol = len(names), max(tol, space.rounding)
+    n_kept = space.rank if n_components is None else n_components
+    if n_kept > space.rank:
+        raise ValueError(
+            f"n_components={n_kept} is more than the rank of the data, {space.rank}. "
+            f"Ask for at most {space.rank}, or for None to keep them all."
+        )
+    spectrum = resolve_ties(diagonalise(space, pi, names), space)
+
+    def measure(spectrum: Spectrum) -> tuple[Array, Array, Array]:
+        # Measuring costs as much as solving, so skip what will not be reported.
+        wanted = _near_a_bound(spectrum, pi, n_classes, tol) | (order == "per_class")
+        wanted[_by_eigenvalue(spectrum.ties, order)[:n_kept]] = True
+        columns = np.flatnonzero(wanted)
+        return columns, *space.measure(spectrum.vectors[:, columns])
+
+    columns, shares, isolation = measure(spectrum)
+    isolated = isolation >= 1 - tol
+    mixed = 1 - shares.max(axis=0) > 2 * (1 - isolation) + space.noise
+    if n_classes > 2 and (isolated & mixed).any():
+        spectrum = split_by_class(spectrum, space, columns[isolated])
+        spectrum = resolve_ties(spectrum, space)
+        columns, shares, isolation = measure(spectrum)
+
+    sigmas = _singular_values(shares, space.sigma_noise)
+    owners = sigmas.argmax(axis=0)
+    if order == "per_class":
+        ranking = _classes_in_turn(owners)
+    else:
+        ranking = _by_eigenvalue(spectrum.ties[columns], order)
+    isolated, common = isolation >= 1 - tol, isolation <= tol
+    rest = ranking[n_kept:]
+    chosen = np.concatenate([ranking[:n_kept], rest[(isolated | common)[rest]]])
+    position = np.empty(len(columns), np.intp)
+    position[chosen] = np.arange(len(chosen))
+
+    vectors, patterns = _signed(spectrum.vectors[:, columns[chosen]], space)
+    ceiling = largest_deviation(pi, n_classes)
+    deviations = np.minimum(spectrum.deviations[columns[chosen]], ceiling)
+    return Components(
+        n_kept=n_kept,
+        rank=space.rank,
+        pi=pi,
+        vectors=vectors,
+        patterns=patterns,
+        singular_values=sigmas[:, chosen],
+        eigenvalues=tau_of_deviation(deviations, pi, n_classes),
+        relative_eigenvalues=deviations / ceiling,
+        isolation=isolation[chosen],
+        owners=owners[chosen],
+        isolated=position[isolated],
+        common=position[common],
+    )
+
+
+def _near_a_bound(spectrum: Spectrum, pi: float, n_classes: int, tol: float) -> Array:
+    """Which eigenvalues are near enough to a bound to be isolated or common.
+
+    Both tests follow from 0 ⪯ P_i ⪯ I, and are doubled to be safe from rounding.
+    """
+    if pi < la.EPS:
+        return np.ones(len(spectrum.deviations), bool)
+    stretch = 1 + 1 / (n_classes * pi)
+    margin = 2 * tol * stretch
+    gap = largest_deviation(pi, n_classes) - spectrum.deviations
+    slack = spectrum.slack
+    return (spectrum.deviations <= margin + slack) | (gap <= margin * stretch + slack)
+
+
+def _by_eigenvalue(ties: Array, order: str) -> Array:
+    return np.argsort(-ties if order == "common" else ties, kind="stable")
+
+
+def _classes_in_turn(owners: Array) -> Array:
+    by_owner = np.argsort(owners, kind="stable")
+    turn = np.arange(len(owners)) - np.searchsorted(owners[by_owner], owners[by_owner])
+    return by_owner[np.argsort(turn, kind="stable")]
+
+
+def _singular_values(shares: Array, noise: float) -> Array:
+    """Roots of the shares, levelled so that rounding picks no zero and no owner."""
+    sigmas = np.sqrt(shares)
+    largest = sigmas.max(axis=0)
+    sigmas[sigmas < noise] = 0
+    return np.where(sigmas > largest - noise, largest, sigmas)
+
+
+def _signed(vectors: Array, space: Space) -> tuple[Array, Array]:
+    """Z and the patterns, with each pattern's first largest entry made positive."""
+    patterns = space.frame.patterns(vectors)
+    for part in la.slices(len(patterns), 2**16 // patterns.shape[1]):
+        rows = patterns[part]
+        sizes = np.abs(rows)
+        large = sizes >= (1 - _EQUAL_ENTRIES) * sizes.max(axis=1, keepdims=True)
+        leading = rows[np.arange(len(rows)), large.argmax(axis=1)]
+        phases = leading / np.abs(leading)
+        rows *= phases.conj()[:, None]
+        vectors[:, part] *= phases
+    return vectors, patterns

@@ -1,0 +1,138 @@
+"""The paper's factorisations, at the paper's scale."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import linalg as la
+from .blocks import FactorBlock
+from .checks import check_pi, check_tolerances, resolve_pi
+from .components import find_components
+from .left import normalised_left_vectors, orthonormal_left_vectors
+from .linalg import Array
+from .matrices import check_matrices
+from .memory import require_memory
+from .rank import RankRule
+from .result import HOGSVDResult
+from .space import Space
+from .whiten import whiten_factors
+
+
+def hogsvd(
+    matrices: Iterable[ArrayLike],
+    *,
+    pi: float | str = "auto",
+    tol: float = 1e-6,
+    rank_tol: float | None = None,
+    full_matrices: bool = False,
+) -> HOGSVDResult:
+    """The higher-order GSVD, ``A_i = U_i Σ_i Vᴴ`` with one shared V.
+
+    Parameters
+    ----------
+    matrices : list of N array-likes of shape (m_i, n)
+        Two or more real or complex matrices, of any rank.
+    pi : float or "auto", default="auto"
+        π, from 0 to inf; "auto" is 1/N. It turns the directions that are neither
+        isolated nor common. 0 needs every matrix to have the rank of the stack.
+    tol : float, default=1e-6
+        A direction is isolated if its isolation is at least ``1 - tol``, and common
+        if it is at most ``tol``.
+    rank_tol : float, optional
+        Singular values of the stack, with columns of equal length, count as zero
+        below this fraction of the largest. The default allows for rounding alone.
+    full_matrices : bool, default=False
+        Append an orthonormal basis of the stack's kernel, so that V is square.
+
+    Returns
+    -------
+    HOGSVDResult
+
+    Examples
+    --------
+    >>> from hogsvd_learn import hogsvd
+    >>> result = hogsvd([[[1, 0, 0], [0, 3, 0]], [[1, 0, 0], [0, 0, 2]]])
+    >>> result.owners[result.isolated].tolist(), result.common.tolist()
+    ([0, 1], [2])
+    """
+    check_pi(pi)
+    check_tolerances(tol, rank_tol)
+    arrays, eps = check_matrices(matrices)
+    _require_memory(arrays, full_matrices)
+    rule = RankRule.for_data(sum(map(len, arrays)), arrays[0].shape[1], eps, rank_tol)
+    space = whiten_factors([FactorBlock(array) for array in arrays], rule)
+    names = [f"matrix {i}" for i in range(len(arrays))]
+    found = find_components(space, names, resolve_pi(pi, len(arrays)), tol)
+
+    V = la.adjoint(found.patterns)
+    n_extra = len(V) - space.rank if full_matrices else 0
+    if n_extra:
+        kernel = np.eye(len(V), n_extra, -space.rank)
+        V = np.hstack([V, la.Householder(V.copy("F")).times(kernel)])
+
+    def extended(values: Array, fill: float) -> Array:
+        widths = [(0, 0)] * (values.ndim - 1) + [(0, n_extra)]
+        return np.pad(values, widths, constant_values=fill) if n_extra else values
+
+    sigmas = extended(found.singular_values, 0)
+    return HOGSVDResult(
+        U=_left_vectors(space, extended(found.vectors, 0), sigmas),
+        singular_values=sigmas,
+        V=V,
+        eigenvalues=extended(found.eigenvalues, np.nan),
+        relative_eigenvalues=extended(found.relative_eigenvalues, np.nan),
+        isolation=extended(found.isolation, np.nan),
+        isolated=found.isolated,
+        common=found.common,
+        owners=extended(found.owners, -1),
+        rank=space.rank,
+        pi=found.pi,
+    )
+
+
+def hocsd(
+    matrices: Iterable[ArrayLike], *, pi: float | str = "auto", tol: float = 1e-6
+) -> HOGSVDResult:
+    """The higher-order CS decomposition, ``Q_i = U_i Σ_i Zᴴ`` with Z unitary.
+
+    Parameters
+    ----------
+    matrices : list of N array-likes of shape (m_i, n)
+        The blocks of a matrix with orthonormal columns: Σ Q_iᴴQ_i = I.
+    pi, tol
+        As for :func:`hogsvd`.
+
+    Returns
+    -------
+    HOGSVDResult
+        Its ``V`` is Z.
+    """
+    arrays, eps = check_matrices(matrices)
+    _require_memory(arrays, full_matrices=True)
+    error = np.abs(la.add_to_diagonal(la.gram(np.vstack(arrays)), -1.0)).max()
+    if not error <= max(1e-8, 100 * eps):
+        raise ValueError(
+            "hocsd needs the stacked matrices to have orthonormal columns, but the sum "
+            f"of Q_iᴴQ_i is {error:.1e} from the identity. Use hogsvd instead."
+        )
+    return hogsvd(arrays, pi=pi, tol=tol)
+
+
+def _left_vectors(space: Space, vectors: Array, sigmas: Array) -> list[Array]:
+    factors = [block.F for block in space.blocks if isinstance(block, FactorBlock)]
+    pairs = zip((la.matmul(Q, vectors) for Q in factors), sigmas, strict=True)
+    if len(factors) == 2:
+        return [orthonormal_left_vectors(*pair) for pair in pairs]
+    return [normalised_left_vectors(*pair, space.sigma_noise) for pair in pairs]
+
+
+def _require_memory(arrays: list[Array], full_matrices: bool) -> None:
+    n_rows, n = sum(map(len, arrays)), arrays[0].shape[1]
+    n_values = 4 * n_rows * n + 6 * min(n_rows, n) ** 2 + 3 * n * n * full_matrices
+    require_memory(
+        n_values * arrays[0].itemsize / 8,
+        f"Factoring {n_rows:,} rows by {n:,} columns",
+        "Leave full_matrices off, or use the HOGSVD estimator, which forms no U and "
+        "takes max_rank, batches or Dask arrays.",
+    )

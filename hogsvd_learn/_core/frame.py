@@ -1,0 +1,99 @@
+"""The way back from whitened coordinates to the user's columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from . import linalg as la
+from .linalg import Array
+
+Lift = Callable[[Array], Array]
+
+# Beyond this ratio of column units, a plain QR would drown the small columns.
+_GRADED = 1e4
+# A pseudoinverse that magnifies the data's rounding this much is not worth having.
+_MAX_MAGNIFICATION = 1e5
+
+
+@dataclass(frozen=True)
+class Frame:
+    """R of A = QR, and the pseudoinverse of Rᴴ, each with one row a direction.
+
+    For wide data both are held in an orthonormal basis of the row space, so that
+    they are small. ``lifts`` then take rows from that basis to the columns.
+    """
+
+    R: Array
+    dual: Array
+    lifts: tuple[Lift, ...] = ()
+
+    def patterns(self, vectors: Array) -> Array:
+        """Rows of Vᴴ = ZᴴR."""
+        return self._lifted(la.matmul(la.adjoint(vectors), self.R))
+
+    def filters(self, vectors: Array) -> Array:
+        """Rows of V's pseudoinverse."""
+        return self._lifted(la.matmul(la.adjoint(vectors), self.dual))
+
+    def within(self, lift: Lift) -> "Frame":
+        """This frame, for rows that were coordinates in an orthonormal basis."""
+        return replace(self, lifts=(*self.lifts, lift))
+
+    def _lifted(self, rows: Array) -> Array:
+        for lift in self.lifts:
+            rows = lift(rows)
+        return rows
+
+
+def triangular_frame(lower: Array, units: Array, live: Array, width: int) -> Frame:
+    """The frame of R = Lᴴ diag(units), whose live columns are independent."""
+    R, dual = la.adjoint(lower) * units, la.invert_lower(lower) / units
+    return Frame(_padded(R, live, width), _padded(dual, live, width))
+
+
+def row_space_frame(R: Array, units: Array, live: Array, width: int) -> Frame:
+    """The frame of an R with more live columns than rows. R may be overwritten."""
+    if units.max() > _GRADED * units.min():
+        dual = _graded_dual(R, units)
+        return Frame(_padded(R, live, width), _padded(dual, live, width))
+    factors = la.Householder(la.adjoint(R))
+    lower, basis = la.adjoint(factors.R), la.adjoint(factors.leading(len(R)))
+    del factors
+    lift = partial(la.matmul, b=_padded(basis, live, width))
+    return Frame(lower, la.adjoint(la.invert_lower(lower)), (lift,))
+
+
+def _graded_dual(R: Array, units: Array) -> Array:
+    """The pseudoinverse of Rᴴ, or failing that its pseudoinverse in equal units.
+
+    Both give the same coordinates within the row space. But where large columns
+    depend on each other, their rounding can outweigh a small column, and the true
+    pseudoinverse would read the one for the other.
+    """
+    equilibrated = _pivoted_dual(R / units)
+    with np.errstate(over="ignore", invalid="ignore"):
+        dual = _pivoted_dual(R)
+        magnification = np.abs(dual * units).max() / np.abs(equilibrated).max()
+    return dual if magnification < _MAX_MAGNIFICATION else equilibrated / units
+
+
+def _pivoted_dual(R: Array) -> Array:
+    # Sorting rows and pivoting columns makes QR accurate row by row (Cox and Higham).
+    order = np.argsort(-np.abs(R).max(axis=0))
+    Q, upper, pivots = linalg.qr(
+        la.adjoint(R[:, order]), overwrite_a=True, mode="economic", pivoting=True
+    )
+    dual = np.empty_like(R)
+    dual[np.ix_(pivots, order)] = la.blas("trsm", upper)(1.0, upper, la.adjoint(Q))
+    return dual
+
+
+def _padded(rows: Array, live: Array, width: int) -> Array:
+    if len(live) == width:
+        return rows
+    padded = np.zeros((len(rows), width), rows.dtype)
+    padded[:, live] = rows
+    return padded

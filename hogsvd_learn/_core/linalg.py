@@ -1,0 +1,179 @@
+"""BLAS and LAPACK calls, for real and complex matrices.
+
+NumPy's and SciPy's wheels each bring a thread pool, and alternating between them is
+several times slower than staying in one, so the core multiplies through SciPy too.
+Of a Hermitian matrix only the lower triangle is read or written.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(np.float64).eps)
+# Squares within this range, and their sums, neither overflow nor lose digits.
+SAFE_SQUARES = (1e-250, 1e250)
+_PANEL = 64
+
+
+def blas(name: str, *arrays: Array) -> Any:
+    """The BLAS routine for these arrays, Hermitian where the name says symmetric."""
+    if any(a.dtype.kind == "c" for a in arrays):
+        return getattr(linalg.blas, "z" + name.replace("sy", "he"))
+    return getattr(linalg.blas, "d" + name)
+
+
+def lapack(name: str, array: Array) -> Any:
+    return getattr(linalg.lapack, ("z" if array.dtype.kind == "c" else "d") + name)
+
+
+def adjoint(a: Array) -> Array:
+    return a.conj().T if a.dtype.kind == "c" else a.T
+
+
+def slices(length: int, step: int) -> Iterator[slice]:
+    step = max(step, 1)
+    return (slice(i, min(i + step, length)) for i in range(0, length, step))
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """``a @ b`` in C order, copying neither operand if it is contiguous."""
+    if a.size == 0 or b.size == 0:
+        return np.zeros((a.shape[0], b.shape[1]), np.result_type(a, b))
+    flip_a, flip_b = not a.flags.c_contiguous, not b.flags.c_contiguous
+    return blas("gemm", a, b)(
+        1.0, b if flip_b else b.T, a if flip_a else a.T, trans_a=flip_b, trans_b=flip_a
+    ).T
+
+
+def gram(a: Array, *, into: Array | None = None, times: float = 1.0) -> Array:
+    """``times * aᴴa``, added in place to the Fortran-ordered ``into`` if given."""
+    operand, trans = (a, 2) if a.flags.f_contiguous else (adjoint(a), 0)
+    return blas("syrk", a)(
+        times, operand, beta=1.0, c=into, trans=trans, lower=True, overwrite_c=True
+    )
+
+
+def hermitian_product(h: Array, b: Array) -> Array:
+    return blas("symm", h, b)(1.0, h, b, lower=True)
+
+
+def add_to_diagonal(h: Array, values: Array | float) -> Array:
+    np.einsum("ii->i", h)[...] += values
+    return h
+
+
+def cholesky(h: Array, *, overwrite: bool = False) -> Array:
+    """The lower factor; raises ``LinAlgError`` unless ``h`` is positive definite."""
+    factor, info = lapack("potrf", h)(h, lower=True, overwrite_a=overwrite)
+    if info:
+        raise linalg.LinAlgError("The matrix is not positive definite.")
+    return factor
+
+
+def solve_lower(lower: Array, b: Array) -> Array:
+    """``lower⁻¹ b``, in the memory order of ``b``."""
+    trsm = blas("trsm", lower, b)
+    if b.flags.f_contiguous:
+        return trsm(1.0, lower, b, lower=True)
+    return trsm(1.0, lower, b.T, side=1, lower=True, trans_a=1).T
+
+
+def invert_lower(lower: Array) -> Array:
+    inverse, info = lapack("trtri", lower)(lower, lower=True)
+    if info:
+        raise linalg.LinAlgError("The triangle is singular.")
+    return inverse
+
+
+def eigh(h: Array) -> tuple[Array, Array]:
+    """Eigenvalues, falling, and their vectors."""
+    try:
+        values, vectors = linalg.eigh(h, driver="evd", check_finite=False)
+    except linalg.LinAlgError:
+        values, vectors = linalg.eigh(h, driver="ev", check_finite=False)
+    return values[::-1], np.asfortranarray(vectors[:, ::-1])
+
+
+def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
+    """The SVD by the fast driver, or by the slow one if that fails to converge."""
+    try:
+        return linalg.svd(a, full_matrices, check_finite=False)
+    except linalg.LinAlgError:
+        return linalg.svd(a, full_matrices, check_finite=False, lapack_driver="gesvd")
+
+
+class Householder:
+    """``a = QR`` by the blocked ``geqrt``, with Q formed only on request.
+
+    A Fortran-ordered ``a`` is overwritten.
+    """
+
+    def __init__(self, a: Array) -> None:
+        self._size = min(a.shape)
+        self._reflectors, self._panels, _ = lapack("geqrt", a)(
+            min(_PANEL, self._size), a, overwrite_a=True
+        )
+        self.R: Array = np.triu(self._reflectors[: self._size])
+
+    def times(self, top: Array) -> Array:
+        """The leading ``len(top)`` columns of the square Q, times ``top``."""
+        reflectors = self._reflectors[:, : self._size]
+        padded = np.zeros((len(reflectors), top.shape[1]), reflectors.dtype, order="F")
+        padded[: len(top)] = top
+        gemqrt = lapack("gemqrt", reflectors)
+        return gemqrt(reflectors, self._panels, padded, overwrite_c=True)[0]
+
+    def leading(self, n_columns: int) -> Array:
+        return self.times(np.eye(n_columns))
+
+
+def extend_triangle(triangle: Array | None, rows: Array) -> Array:
+    """The R factor of ``triangle`` stacked on ``rows``. Neither is changed."""
+    n = rows.shape[1]
+    if triangle is None:
+        triangle = np.zeros((n, n), rows.dtype, order="F")
+    return lapack("tpqrt", rows)(0, min(32, n), triangle, rows)[0]
+
+
+def column_products(a: Array, b: Array) -> Array:
+    """The real part of the diagonal of ``aᴴb``."""
+    return np.einsum("ij,ij->j", adjoint(a).T, b).real
+
+
+def column_norms(a: Array) -> Array:
+    """Column norms that are right at any scale."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = column_products(a, a)
+    norms = np.sqrt(squares)
+    unsafe = ~((squares > SAFE_SQUARES[0]) & (squares < SAFE_SQUARES[1]))
+    norms[unsafe] = np.hypot.reduce(np.abs(a[:, unsafe]), axis=0, initial=0.0)
+    return norms
+
+
+def singular_range(lower: Array) -> tuple[float, float]:
+    """Estimates of a triangle's smallest and largest singular values.
+
+    LAPACK's ``trcon`` works in the 1-norm, which may overstate κ by a factor of n.
+    A few power steps come within a small factor, from inside the range.
+    """
+    lower = np.asfortranarray(lower)
+    if not lower.diagonal().all():
+        return 0.0, float(np.abs(lower).max())
+    start = np.random.default_rng(0).standard_normal(len(lower)).astype(lower.dtype)
+
+    def norm_of(routine: str) -> float:
+        apply, vector = blas(routine, lower), start / linalg.norm(start)
+        for trans in (0, 2) * 5:
+            vector = apply(lower, vector, lower=True, trans=trans)
+            growth = float(linalg.norm(vector, check_finite=False))
+            if not growth < np.inf:
+                return np.inf
+            vector /= growth
+        return growth
+
+    return 1 / norm_of("trsv"), norm_of("trmv")

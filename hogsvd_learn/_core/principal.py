@@ -1,0 +1,53 @@
+"""``max_rank`` and ``shrinkage``, both simple in the stack's principal axes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import linalg as la
+from .linalg import Array
+from .space import Space
+
+
+@dataclass(frozen=True)
+class PrincipalSpace:
+    """A whitened space turned so that R = diag(values) axes, with orthonormal axes."""
+
+    space: Space
+    values: Array
+    axes: Array
+
+    @classmethod
+    def of(cls, space: Space, max_rank: int | None) -> "PrincipalSpace":
+        """Keep the leading ``max_rank`` singular directions of the stack."""
+        rotation, values, axes = la.svd(space.frame.R)
+        rotation = np.asfortranarray(rotation[:, :max_rank])
+        frame = replace(
+            space.frame,
+            R=la.matmul(rotation.T, space.frame.R),
+            dual=la.matmul(rotation.T, space.frame.dual),
+        )
+        blocks = [block.restricted(rotation) for block in space.blocks]
+        turned = Space.unshrunk(blocks, frame, space.loss)
+        return cls(turned, values[:max_rank], axes[:max_rank])
+
+    def shrunk(self, shrinkage: float) -> Space:
+        """Replace each C_i by (1 − γ) C_i + γ μ I / N, and whiten again.
+
+        Here ΣC_i is diagonal, so a factor stays a factor, beside a shared diagonal.
+        """
+        if shrinkage == 0:
+            return self.space
+        relative = self.values / self.values[0]
+        data = np.sqrt(1 - shrinkage) * relative
+        prior = np.sqrt(shrinkage * np.mean(relative**2))
+        total = np.hypot(data, prior)
+        lengths = self.values[0] * total[:, None]
+        blocks = [block.scaled(data / total) for block in self.space.blocks]
+        return Space(
+            blocks,
+            replace(self.space.frame, R=self.axes * lengths, dual=self.axes / lengths),
+            (prior / total) ** 2 / len(blocks),
+            # The directions that whitening got worst are the ones scaled down most.
+            min(self.space.loss, la.EPS / total.min() ** 2 + self.space.rounding),
+        )

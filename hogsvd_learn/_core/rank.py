@@ -1,0 +1,80 @@
+"""Which directions of the stack are data, and which are rounding."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import linalg as la
+from .blocks import Block
+from .linalg import EPS, Array
+
+_EPS32 = float(np.finfo(np.float32).eps)
+_EPS16 = float(np.finfo(np.float16).eps)
+
+
+def storage_eps(dtype: np.dtype) -> float:
+    """The relative rounding of values stored in this type and read as float64."""
+    return max(float(np.finfo(dtype).eps), EPS) if dtype.kind in "fc" else EPS
+
+
+@dataclass(frozen=True)
+class RankRule:
+    """The cut-off for singular values of the stack with equilibrated columns."""
+
+    arithmetic: float  # relative to the largest singular value
+    storage: float  # relative to a column before centring
+    eps: float
+    # Coordinates in an orthonormal basis share one unit. Scaling each on its own
+    # would blow one that holds only rounding up into a direction.
+    one_unit: bool = False
+    removed_offset: float = 0.0  # the norm of a mean subtracted before projecting
+
+    @classmethod
+    def for_data(
+        cls, n_rows: int, n_columns: int, eps: float, rank_tol: float | None
+    ) -> "RankRule":
+        if rank_tol is not None:
+            return cls(max(rank_tol, EPS), 0.0, eps)
+        storage = 3 * min(eps, _EPS32) * np.sqrt(n_columns)
+        if eps >= _EPS16:
+            # The worst case would cut real directions, so allow for the typical one.
+            storage = max(storage, eps * (1 + np.sqrt(n_columns / n_rows)) / 2)
+        return cls(EPS * max(n_rows, n_columns), float(storage), eps)
+
+    def cutoff(self, largest: float) -> float:
+        return self.arithmetic * largest + self.storage
+
+    def equilibrate(
+        self, blocks: Sequence[Block], offsets: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """The columns that hold more than rounding, and the unit of each.
+
+        Arithmetic errs in proportion to a column as it is now, and storage in
+        proportion to it before centring. The unit weighs the two, so that every
+        column's rounding ends up the same size.
+        """
+        now = np.zeros(1)
+        for block in blocks:
+            now = np.hypot(now, block.column_norms())
+        before = np.hypot(now, offsets)
+        if self.one_unit:
+            now = np.full_like(now, now.max())
+            before = np.full_like(now, np.hypot(before.max(), self.removed_offset))
+        live = np.flatnonzero(now > 2 * min(self.eps, _EPS32) * before)
+        if live.size == 0:
+            raise ValueError(
+                "The data has rank 0: every column is all zero, or constant and so "
+                "zero once centred. There is nothing to decompose; check how the "
+                "data was loaded, or turn centring off."
+            )
+        share = self.storage / (self.storage + self.arithmetic)
+        return live, (1 - share) * now[live] + share * before[live]
+
+    def is_clear(self, smallest: float, largest: float) -> bool:
+        """Whether estimates from ``singular_range`` show full rank beyond doubt."""
+        return smallest > 10 * self.cutoff(largest)
+
+    def is_rounding(self, residuals: Array, largest: float) -> bool:
+        """Whether the stack's images of orthonormal directions are below the cut."""
+        return bool(la.column_norms(residuals.reshape(-1, 1)) <= self.cutoff(largest))

@@ -1,0 +1,83 @@
+"""What ``hogsvd`` and ``hocsd`` return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .checks import select_components
+from .linalg import Array, adjoint, matmul
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HOGSVDResult:
+    """The factors of ``A_i = U[i] * singular_values[i] @ V.conj().T``.
+
+    Columns are in order of falling eigenvalue. Those that ``full_matrices=True``
+    appends have σ = 0, owner -1, and NaN for their eigenvalues and isolation.
+
+    Attributes
+    ----------
+    U : list of N ndarrays of shape (m_i, r)
+        Left basis vectors, of unit length.
+    singular_values : ndarray of shape (N, r)
+        Generalized singular values. The squares of each column sum to 1.
+    V : ndarray of shape (n, r)
+        The shared right basis vectors.
+    eigenvalues : ndarray of shape (r,)
+        τ of T_π.
+    relative_eigenvalues : ndarray of shape (r,)
+        (τ − τ_min) / (τ_max − τ_min), or its limit at π = 0 and π = ∞.
+    isolation : ndarray of shape (r,)
+        0 for a common direction and 1 for an isolated one, whatever π is.
+    isolated, common : ndarray of int
+        The columns that span each subspace.
+    owners : ndarray of shape (r,)
+        The matrix with the largest σ in each column; the first, if several are equal.
+    rank : int
+        r, the rank of the stacked matrices.
+    pi : float
+        π as used.
+    """
+
+    U: list[Array]
+    singular_values: Array
+    V: Array
+    eigenvalues: Array
+    relative_eigenvalues: Array
+    isolation: Array
+    isolated: Array
+    common: Array
+    owners: Array
+    rank: int
+    pi: float
+
+    def reconstruct(self, i: int, components: str | Sequence[int] | Array) -> Array:
+        """The part of matrix ``i`` that some components carry.
+
+        Parameters
+        ----------
+        i : int
+            Which matrix.
+        components : {"isolated", "common", "other"} or list of int
+            The three named parts add up to the matrix.
+
+        Returns
+        -------
+        ndarray of shape (m_i, n)
+        """
+        if not (isinstance(i, int | np.integer) and -len(self.U) <= i < len(self.U)):
+            raise ValueError(
+                f"i must be a matrix's index, from 0 to {len(self.U) - 1}; got {i!r}."
+            )
+        columns = select_components(
+            components, self.V.shape[1], self.isolated, self.common
+        )
+        left = self.U[i][:, columns] * self.singular_values[i, columns]
+        return matmul(left, adjoint(self.V[:, columns]))
+
+    def __repr__(self) -> str:
+        return (
+            f"HOGSVDResult({len(self.U)} matrices, rank={self.rank}, pi={self.pi:g}, "
+            f"{len(self.isolated)} isolated, {len(self.common)} common)"
+        )

@@ -1,0 +1,63 @@
+"""Stage 2: class summaries, weighted and centred, as the paper's stack A."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import linalg as la
+from .blocks import Block, FactorBlock, GramBlock
+from .linalg import Array
+from .summary import Summary, check_squares
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The blocks A_i, and what centring took from them."""
+
+    blocks: list[Block]
+    mean: Array  # the global mean, or zero without centring
+    origins: Array  # (N, n) or (1, n): what was subtracted from each class
+    offsets: Array  # the column norms of all that was subtracted
+
+
+def stack_summaries(
+    summaries: Sequence[Summary], scales: Array, center: str | None
+) -> Stack:
+    """Weight class i by ``scales[i]``; the weights are then to sum to one."""
+    shares = scales * [summary.weight for summary in summaries]
+    means = np.array([summary.origin for summary in summaries])
+    mean = np.zeros(means.shape[1])
+    if center is not None:
+        # Measured from one class, a column that is constant stays exactly so.
+        base = means[shares.argmax()]
+        mean = base + np.einsum("i,ij->j", shares, means - base)
+    origins = means if center == "class" else mean[None]
+    blocks = [
+        _block(summary, scale, step)
+        for summary, scale, step in zip(summaries, scales, means - origins, strict=True)
+    ]
+    offsets = np.abs(mean)
+    if center == "class":
+        offsets = la.column_norms(np.sqrt(shares)[:, None] * means)
+    return Stack(blocks, mean, origins, offsets)
+
+
+def _block(summary: Summary, scale: float, step: Array) -> Block:
+    """The second moment about a point ``step`` away from the summary's origin."""
+    parts = [*summary.pending]
+    if summary.triangle is not None:
+        parts.insert(0, summary.triangle)
+    if step.any() or not parts:
+        parts.append(np.sqrt(summary.weight) * step[None])
+    rows = np.vstack(parts)
+    rows *= np.sqrt(scale)
+    if summary.gram is not None:
+        gram = np.asfortranarray(scale * summary.gram)
+        if rows.any():
+            check_squares(la.gram(rows, into=gram).diagonal(), rows)
+        return GramBlock(gram)
+    if summary.triangle is not None and len(parts) > 1:
+        n = len(step)
+        rows = la.extend_triangle(rows[:n], rows[n:])
+    return FactorBlock(rows)
