@@ -1,0 +1,196 @@
+"""What the estimators share: parameter checks and the fitted state."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags, check_random_state
+
+from .._core import checks
+from .._core.components import ORDERS
+from .._core.linalg import Array
+from .._core.solve import Request, Solution
+from .._sources.labels import (
+    Labels,
+    check_class_weight,
+    check_weighted_classes,
+    encode,
+    read_weights,
+    require_two_classes,
+)
+from .._sources.routes import SOLVERS, Problem, Setup
+from .inputs import Rows
+from .reports import ReportsMixin
+
+# Raise this, and migrate in __setstate__, whenever the fitted state changes shape.
+FORMAT_VERSION = 1
+
+
+class AllIsolatedWarning(UserWarning):
+    """Every direction of an unshrunk fit is isolated, so its features overfit."""
+
+
+class BaseHOGSVD(
+    ReportsMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
+    """A call builds the whole new state first, so one that fails changes nothing."""
+
+    n_components: int | None
+    center: str | None
+    class_weight: Any
+    max_rank: int | None
+    component_order: str
+    tol: float
+    rank_tol: float | None
+
+    def _setup(self, solver: str = "qr", random_state: Any = None) -> Setup:
+        """Check every parameter but π and the shrinkage."""
+        checks.check_count(self.n_components, "n_components")
+        checks.check_count(self.max_rank, "max_rank")
+        checks.check_choice(self.center, "center", (None, "global", "class"))
+        checks.check_choice(self.component_order, "component_order", ORDERS)
+        checks.check_choice(solver, "solver", SOLVERS)
+        checks.check_tolerances(self.tol, self.rank_tol)
+        check_class_weight(self.class_weight)
+        if solver == "randomized" and self.max_rank is None:
+            raise ValueError(
+                "solver='randomized' needs max_rank, the number of directions to find."
+            )
+        if self.max_rank and (self.n_components or 0) > self.max_rank:
+            raise ValueError(
+                f"n_components={self.n_components} is more than the rank that "
+                f"max_rank={self.max_rank} allows. Lower the one or raise the other."
+            )
+        try:
+            generator = check_random_state(random_state)
+        except ValueError as error:
+            raise ValueError(f"random_state is not valid: {error}") from None
+        may_sketch = self.max_rank is not None and solver in ("auto", "randomized")
+        return Setup(
+            self.center,
+            self.class_weight,
+            self.max_rank,
+            self.rank_tol,
+            self.n_components,
+            solver,
+            seed=int(generator.randint(2**31)) if may_sketch else 0,
+        )
+
+    def _request(self, pi: float | str, shrinkage: float, n_classes: int) -> Request:
+        return Request(
+            checks.resolve_pi(pi, n_classes),
+            float(shrinkage),
+            float(self.tol),
+            self.n_components,
+            self.component_order,
+        )
+
+    def _labels(self, y: Any, n_rows: int, sample_weight: Any) -> Labels:
+        classes, codes = encode(y, n_rows)
+        check_weighted_classes(self.class_weight, classes)
+        labels = Labels.of(classes, codes, read_weights(sample_weight, n_rows))
+        labels = labels.weighted_by(self.class_weight)
+        require_two_classes(labels.classes)
+        return labels
+
+    def _decompose(
+        self,
+        rows: Rows,
+        labels: Labels,
+        setup: Setup,
+        pi: float | str,
+        shrinkage: float,
+    ) -> dict[str, Any]:
+        """The fitted state for these rows."""
+        request = self._request(pi, shrinkage, len(labels.classes))
+        columns = rows.column_state()
+        source = rows.for_training(labels)
+        solution = Problem(source, labels, rows.eps, setup).solve(request)
+        return columns | solution_state(solution, labels.classes, request)
+
+    def _replace_state(self, state: dict[str, Any]) -> None:
+        for name in [name for name in vars(self) if _is_fitted_name(name)]:
+            delattr(self, name)
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was pickled in format version {version}, "
+                f"but this release reads up to {FORMAT_VERSION}. Upgrade hogsvd_learn."
+            )
+        super().__setstate__(state)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:
+    checks.check_pi(pi)
+    checks.check_fraction(shrinkage, "shrinkage")
+
+
+def _is_fitted_name(name: str) -> bool:
+    private = ("_columns", "_isolated", "_common", "_extra_filters")
+    return name in private or (name.endswith("_") and not name.startswith("_"))
+
+
+def solution_state(
+    solution: Solution, classes: Array, request: Request
+) -> dict[str, Any]:
+    """The fitted attributes, as plain arrays."""
+    found, k = solution.components, solution.components.n_kept
+    if len(found.isolated) == found.rank and request.shrinkage == 0:
+        warnings.warn(
+            f"All {found.rank} directions are isolated. That happens whenever the "
+            "classes' rows are linearly independent, as with no more rows than "
+            "columns, even under random labels. pi then has no effect, and the "
+            "features are unlikely to carry over to new rows. Set shrinkage (0.5 is a "
+            "good start), or set max_rank well below the number of rows.",
+            AllIsolatedWarning,
+            stacklevel=4,
+        )
+
+    def kept(rows: Array) -> Array:
+        return rows if len(rows) == k else rows[:k].copy()
+
+    return {
+        "classes_": classes,
+        "mean_": solution.mean,
+        "rank_": found.rank,
+        "pi_": found.pi,
+        "solver_": solution.solver,
+        "n_components_": k,
+        "components_": kept(found.patterns),
+        "filters_": kept(solution.filters),
+        "singular_values_": np.ascontiguousarray(found.singular_values[:, :k]),
+        "eigenvalues_": kept(found.eigenvalues),
+        "relative_eigenvalues_": kept(found.relative_eigenvalues),
+        "isolation_": kept(found.isolation),
+        "component_classes_": classes[found.owners[:k]],
+        "isolated_components_": found.patterns[found.isolated],
+        "isolated_classes_": classes[found.owners[found.isolated]],
+        "common_components_": found.patterns[found.common],
+        # Indices into the rows of filters_ followed by those of _extra_filters.
+        "_isolated": found.isolated,
+        "_common": found.common,
+        "_extra_filters": solution.filters[k:].copy(),
+    }

@@ -1,0 +1,95 @@
+"""The methods of the estimators that take one row a sample."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.checks import select_components
+from .._core.linalg import Array
+from .base import BaseHOGSVD
+from .inputs import Rows
+
+
+class TabularHOGSVD(BaseHOGSVD):
+    def transform(self, X: Any) -> Any:
+        """The coordinates ``(X - mean_) @ filters_.T``.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+
+        Returns
+        -------
+        ndarray of shape (m, n_components)
+            float32 for float32 input, and lazy for Dask input.
+        """
+        return self._fitted_rows(X).project(self.filters_, self.mean_)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """The rows ``X @ components_ + mean_`` that have these coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, n_components)
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+        """
+        check_is_fitted(self, "components_")
+        coordinates = Rows.read(X, counted=False)
+        if coordinates.X.shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has {coordinates.X.shape[1]} columns, but this model has "
+                f"{self.n_components_} components. Pass the output of transform."
+            )
+        rows = _expand(coordinates, self.components_)
+        rows += self.mean_.astype(rows.dtype)
+        return rows
+
+    def reconstruct(self, X: Any, components: str | Sequence[int] | Array) -> Any:
+        """The part of ``X - mean_`` that some components carry.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        components : {"isolated", "common", "other"} or list of int
+            "isolated" and "common" are those whole subspaces, whatever
+            ``n_components`` is. "other" is the kept components that are in neither,
+            and integers index the kept components.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            With every component kept, the three named parts and ``mean_`` add up to
+            the training rows.
+        """
+        rows = self._fitted_rows(X)
+        indices = select_components(
+            components, self.n_components_, self._isolated, self._common
+        )
+        if isinstance(components, str) and components != "other":
+            filters = np.vstack([self.filters_, self._extra_filters])[indices]
+            patterns = getattr(self, f"{components}_components_")
+        else:
+            filters, patterns = self.filters_[indices], self.components_[indices]
+        coordinates = Rows(rows.project(filters, self.mean_), rows.eps, None)
+        return _expand(coordinates, patterns)
+
+    def _fitted_rows(self, X: Any) -> Rows:
+        check_is_fitted(self, "components_")
+        rows = Rows.read(X, counted=False)
+        rows.check_columns(self)
+        return rows
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _expand(coordinates: Rows, patterns: Array) -> Any:
+    return coordinates.project(patterns.T, np.zeros(len(patterns)))

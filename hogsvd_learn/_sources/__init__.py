@@ -1,0 +1,1 @@
+"""Dense, sparse and Dask rows, each turned into class summaries."""

@@ -1,0 +1,176 @@
+"""The passes over the rows: each visits tables, and combines what they return."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core import linalg as la
+from .._core.linalg import SAFE_SQUARES, Array
+from .._core.summary import GramUnsafe, Summary, merge_by_class
+from .table import SKIPPED, Source, Table, centred_product, check_finite
+
+# Above this share of stored entries, BLAS on dense blocks beats a sparse product.
+_SPARSE_PRODUCT_DENSITY = 0.05
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Rows become ``(rows - mean) @ basis.T`` before they are summarised."""
+
+    basis: Array
+    mean: Array
+
+
+def summarise(
+    source: Source,
+    *,
+    as_gram: bool,
+    centre: bool,
+    projection: Projection | None = None,
+) -> dict[Any, Summary]:
+    """The summary of each class that has rows, by its code."""
+    summaries = source.reduce(
+        partial(_summarise, as_gram=as_gram, centre=centre, projection=projection),
+        partial(_merge_if_safe, as_gram=as_gram),
+    )
+    if summaries is None:
+        raise GramUnsafe
+    return summaries
+
+
+def _summarise(
+    table: Table, *, as_gram: bool, centre: bool, projection: Projection | None
+) -> dict[Any, Summary] | None:
+    """None stands for ``GramUnsafe``, which a Dask worker would log as a failure."""
+    summaries: dict[Any, Summary] = {}
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            for code, summary in _block_summaries(table, as_gram, centre, projection):
+                if code in summaries:
+                    summary = summaries[code].merged(summary)
+                summaries[code] = summary.folded(as_gram=as_gram)
+    except GramUnsafe:
+        return None
+    return summaries
+
+
+def _merge_if_safe(first: dict | None, second: dict | None, as_gram: bool) -> Any:
+    if first is None or second is None:
+        return None
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return merge_by_class(first, second, as_gram=as_gram)
+    except GramUnsafe:
+        return None
+
+
+def _block_summaries(
+    table: Table, as_gram: bool, centre: bool, projection: Projection | None
+) -> Any:
+    n_rows, width = table.shape
+    is_sparse = sparse.issparse(table.X)
+    if projection is not None:
+        width = len(projection.basis) if is_sparse else width
+        for code, rows, weights in table.class_blocks(width):
+            rows = centred_product(rows, projection.basis, projection.mean)
+            yield code, Summary.of_rows(rows, weights, centre=centre)
+    elif (
+        as_gram and is_sparse and table.X.nnz < _SPARSE_PRODUCT_DENSITY * n_rows * width
+    ):
+        for code, rows, weights in table.class_blocks(1):
+            if (summary := _sparse_gram(rows, weights, centre)) is not None:
+                yield code, summary
+            else:
+                one_class = Table(rows, np.full(rows.shape[0], code), weights)
+                yield from _dense_summaries(one_class, as_gram, centre)
+    else:
+        yield from _dense_summaries(table, as_gram, centre)
+
+
+def _dense_summaries(table: Table, as_gram: bool, centre: bool) -> Any:
+    for code, rows, weights in table.class_blocks(table.shape[1]):
+        if sparse.issparse(rows):
+            rows = rows.toarray()
+        if not as_gram:
+            check_finite(rows, table.columns)
+        yield code, Summary.of_rows(rows, weights, centre=centre)
+
+
+def _sparse_gram(rows: Any, weights: Array | None, centre: bool) -> Summary | None:
+    """A class's summary by a sparse product, or None where dense blocks do better."""
+    count, width = rows.shape
+    weights = np.ones(count) if weights is None else weights
+    roots = np.sqrt(weights)
+    rows = sparse.diags_array(roots) @ rows
+    sizes = np.abs(rows.data[rows.data != 0])
+    lowest, highest = np.sqrt(SAFE_SQUARES)
+    if count < width or not ((sizes > lowest) & (sizes < highest)).all():
+        return None
+    gram, weight = (rows.T @ rows).toarray(order="F"), float(weights.sum())
+    mean = rows.T @ roots / weight if centre else np.zeros(width)
+    # Centring after the product cancels in a column that is mostly its mean.
+    if (weight * mean**2 > 0.9 * gram.diagonal()).any():
+        return None
+    la.gram(mean[None], into=gram, times=-weight)
+    return Summary(weight, count, mean, gram=gram)
+
+
+def class_norms(
+    source: Source, directions: Array, origins: Array, scales: Array
+) -> Array:
+    """‖A_i d‖ for each class i and row d, with A_i weighted and centred."""
+    visit = partial(
+        _class_energies, directions=directions, origins=origins, scales=scales
+    )
+    return np.sqrt(source.reduce(visit, np.add))
+
+
+def _class_energies(
+    table: Table, directions: Array, origins: Array, scales: Array
+) -> Array:
+    energies = np.zeros((len(scales), len(directions)))
+    shifts = la.matmul(origins - origins[0], directions.T)
+    for block in table.row_blocks(len(directions)):
+        images = centred_product(block.X, directions, origins[0])
+        if len(origins) > 1:
+            images -= shifts[block.codes]
+        energies += class_indicator(block, scales) @ images**2
+    return energies
+
+
+def class_indicator(table: Table, scales: Array, *, pooled: bool = False) -> Any:
+    """The sparse matrix that sums weighted rows by class, or all into one."""
+    n_rows, codes = table.shape[0], table.codes
+    weights = scales[codes] if table.weights is None else scales[codes] * table.weights
+    groups = np.zeros_like(codes) if pooled else codes
+    shape = (1 if pooled else len(scales), n_rows)
+    return sparse.csr_array((weights, (groups, np.arange(n_rows))), shape=shape)
+
+
+def class_sums(source: Source, scales: Array, *, pooled: bool = False) -> Array:
+    return source.reduce(partial(_class_sums, scales=scales, pooled=pooled), np.add)
+
+
+def _class_sums(table: Table, scales: Array, pooled: bool) -> Array:
+    sums = np.zeros((1 if pooled else len(scales), table.shape[1]))
+    for block in table.row_blocks(1):
+        part = class_indicator(block, scales, pooled=pooled) @ block.X
+        sums += part.toarray() if sparse.issparse(part) else part
+    return sums
+
+
+def require_finite(source: Source, *, skipped_only: bool = False) -> None:
+    source.reduce(partial(_require_finite, skipped_only=skipped_only), max)
+
+
+def _require_finite(table: Table, skipped_only: bool) -> bool:
+    if skipped_only:
+        skipped = Table(table.X, np.where(table.codes == SKIPPED, 0, SKIPPED))
+        for block in skipped.row_blocks(1):
+            check_finite(block.X, table.columns)
+    else:
+        check_finite(table.X, table.columns)
+    return True

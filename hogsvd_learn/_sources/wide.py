@@ -1,0 +1,95 @@
+"""Wide rows as coordinates in their own row space, found from XXᵀ.
+
+X is neither copied nor densified, and nothing n × n is formed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core import linalg as la
+from .._core.linalg import EPS, SAFE_SQUARES, Array
+from .._core.rank import RankRule
+from .._core.summary import GramUnsafe
+from .._core.whiten import MAX_GRAM_LOSS
+from .table import BLOCK_VALUES, as_float64
+
+
+@dataclass(frozen=True)
+class RowBasis:
+    """X = coordinates @ W, where W = mixing @ X has orthonormal rows."""
+
+    X: Any
+    coordinates: Array
+    mixing: Array
+    condition: float
+
+    def lift(self, rows: Array) -> Array:
+        return _combine_rows(la.matmul(rows, self.mixing), self.X)
+
+
+def row_basis(X: Any, rule: RankRule) -> RowBasis:
+    """The basis, or ``GramUnsafe`` where XXᵀ cannot give it accurately."""
+    outer = _outer_product(X)
+    if not SAFE_SQUARES[0] < outer.diagonal().max() < SAFE_SQUARES[1]:
+        raise GramUnsafe
+    squares, vectors = la.eigh(outer)
+    rank = np.count_nonzero(MAX_GRAM_LOSS * squares >= EPS * squares[0])
+    values = np.sqrt(squares[:rank])
+    condition = float(values[0] / values[-1])
+    # With equal columns, the smallest singular value is at least 1 / condition.
+    if 1 / condition <= rule.cutoff(np.sqrt(X.shape[1])):
+        raise GramUnsafe
+    if rank < len(squares) and not _is_left_kernel(vectors[:, rank:].T, X, rule):
+        raise GramUnsafe
+    left = vectors[:, :rank]
+    return RowBasis(X, left * values, (left / values).T, condition)
+
+
+def _column_blocks(X: Array) -> Iterator[tuple[slice, Array]]:
+    ready = X.dtype == np.float64 and X.flags.forc
+    for part in la.slices(X.shape[1], X.shape[1] if ready else BLOCK_VALUES // len(X)):
+        yield part, X if ready else np.ascontiguousarray(X[:, part], np.float64)
+
+
+def _outer_product(X: Any) -> Array:
+    if sparse.issparse(X):
+        X = as_float64(X)
+        return (X @ X.T).toarray()
+    outer = np.zeros((len(X), len(X)), order="F")
+    for _, block in _column_blocks(X):
+        la.gram(block.T, into=outer)
+    return outer
+
+
+def _combine_rows(mixing: Array, X: Any) -> Array:
+    """``mixing @ X``."""
+    if sparse.issparse(X):
+        return np.ascontiguousarray(mixing @ as_float64(X))
+    result = np.empty((len(mixing), X.shape[1]))
+    for part, block in _column_blocks(X):
+        if block is X:
+            return la.matmul(mixing, X)
+        result[:, part] = la.matmul(mixing, block)
+    return result
+
+
+def _is_left_kernel(vectors: Array, X: Any, rule: RankRule) -> bool:
+    """Whether these combinations of rows vanish in every column, on its own scale."""
+    if sparse.issparse(X):
+        norms = np.sqrt(np.ravel(as_float64(X).power(2).sum(axis=0)))
+    else:
+        norms = np.concatenate([la.column_norms(b) for _, b in _column_blocks(X)])
+    residuals = np.zeros(X.shape[1])
+    for part in la.slices(len(vectors), BLOCK_VALUES // X.shape[1]):
+        residuals = np.hypot(
+            residuals, la.column_norms(_combine_rows(vectors[part], X))
+        )
+    live = norms > 0
+    largest = max(1.0, np.sqrt(live.sum() / X.shape[0]))  # a lower bound
+    return not residuals[~live].any() and rule.is_rounding(
+        residuals[live] / norms[live], largest
+    )

@@ -1,0 +1,21 @@
+import os
+
+# scikit-learn 1.6's estimator checks import only with this, set before SciPy loads.
+os.environ.setdefault("SCIPY_ARRAY_API", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+from hypothesis import settings
+from sklearn.datasets import load_digits
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=40, deadline=None, database=None
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def digits():
+    X, y = load_digits(return_X_y=True)
+    X.flags.writeable = y.flags.writeable = False
+    return X, y

@@ -1,0 +1,133 @@
+"""Each fast route's guard, on both sides of its threshold."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hogsvd_learn import HOGSVD, hogsvd
+from hogsvd_learn._core import whiten
+from hogsvd_learn._sources import table
+
+from . import helpers as h
+
+
+def assert_route(X, y, route, **options):
+    model = HOGSVD(**options).fit(X, y)
+    assert model.solver_ == route
+    h.assert_same_fit(model, HOGSVD(**options | {"solver": "qr"}).fit(X, y), 1e-8)
+    return model
+
+
+@pytest.mark.parametrize("solver", ["auto", "gram"])
+@pytest.mark.parametrize(
+    ("condition", "route"), [(800, "gram"), (6000, "qr"), (1e9, "qr")]
+)
+def test_tall_gram_guard(condition, route, solver):
+    X, y = h.random_classes(n=12)
+    assert_route(
+        X @ h.conditioned(np.random.default_rng(0), 12, condition),
+        y,
+        route,
+        solver=solver,
+    )
+
+
+@pytest.mark.parametrize(("condition", "route"), [(800, "gram"), (6000, "qr")])
+def test_wide_gram_guard(condition, route):
+    X, y = h.random_classes(sizes=(6, 6, 6), n=200, offset=0)
+    X = h.conditioned(np.random.default_rng(0), 18, condition) @ X
+    assert_route(X, y, route, shrinkage=0.2)
+
+
+@pytest.mark.parametrize("center", [None, "global", "class"])
+@pytest.mark.parametrize(("gap", "route", "lost"), [(0, "gram", 1), (1e-10, "qr", 0)])
+def test_a_suspected_kernel_is_checked_on_the_rows(gap, route, lost, center):
+    X, y = h.random_classes()
+    twin = X[:, 2] + gap * np.random.default_rng(0).standard_normal(len(y))
+    assert (
+        assert_route(np.column_stack([twin, X]), y, route, center=center).rank_
+        == 7 - lost
+    )
+
+    X, y = h.random_classes(sizes=(6, 6, 6), n=200)
+    rank = HOGSVD(shrinkage=0.2, center=center).fit(X, y).rank_
+    X[-1] = X[y == y[-1]][0] + gap * X[-1]
+    assert assert_route(X, y, route, shrinkage=0.2, center=center).rank_ == rank - lost
+
+
+@pytest.mark.parametrize(
+    ("sigma", "route"), [(0, "gram"), (1e-8, "qr"), (1e-2, "gram")]
+)
+def test_singular_values_too_small_for_the_gram_route(sigma, route):
+    small = np.array([0, sigma, 0.3]) ** 2
+    matrices, _ = h.with_shares(np.random.default_rng(0), [small, 1 - small], 2)
+    model = assert_route(*h.labelled(matrices), route)
+    assert_allclose(model.singular_values_[0, :2], [0, sigma], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "route"),
+    [
+        ({"pi": 1e-5}, "gram"),
+        ({"pi": 1e-7}, "qr"),
+        ({"pi": 0, "shrinkage": 0.1}, "gram"),
+        ({"tol": 1e-11}, "gram"),
+        ({"tol": 1e-15}, "qr"),
+    ],
+)
+def test_small_pi_and_tol_need_qr(options, route):
+    assert_route(*h.random_classes(), route, **options)
+
+
+@pytest.mark.parametrize("edge", [1.0, 1e-6 / 4])
+@pytest.mark.parametrize("n", [5, 26])
+def test_formulas_in_pi_meet(edge, n):
+    X, y = h.random_classes(sizes=(17, 8, 9, 6), n=n)
+    below, above = (HOGSVD(pi=edge * f).fit(X, y) for f in (1 - 1e-12, 1 + 1e-12))
+    assert_allclose(below.eigenvalues_, above.eigenvalues_, rtol=1e-8)
+    assert_allclose(below.relative_eigenvalues_, above.relative_eigenvalues_, atol=1e-8)
+
+
+@pytest.mark.parametrize(("condition", "householder"), [(10, False), (100, True)])
+def test_cholesky_qr_guard(condition, householder, monkeypatch):
+    rng, calls, real = np.random.default_rng(0), [], whiten._householder_qr
+    matrices = np.split(
+        h.orthonormal(rng, 90, 20) @ h.conditioned(rng, 20, condition), 3
+    )
+    monkeypatch.setattr(
+        whiten, "_householder_qr", lambda *a: calls.append(1) or real(*a)
+    )
+    result = hogsvd(matrices)
+    assert bool(calls) == householder
+    Q = np.vstack(
+        [U * s for U, s in zip(result.U, result.singular_values, strict=True)]
+    )
+    assert_allclose(Q.T @ Q, np.eye(20), atol=1e-13)
+
+
+@pytest.mark.parametrize("solver", ["gram", "qr"])
+@pytest.mark.parametrize("n", [6, 200])
+def test_block_size_does_not_matter(solver, n, monkeypatch):
+    X, y = h.random_classes(sizes=(140, 3, 20), n=n)
+    model = HOGSVD(center="global", shrinkage=0.1, solver=solver)
+    weights = np.arange(len(y)) % 4
+    expected = HOGSVD(**model.get_params()).fit(X, y, weights)
+    monkeypatch.setattr(table, "BLOCK_VALUES", 25)
+    monkeypatch.setattr(table, "_WINDOW_VALUES", 100)
+    h.assert_same_fit(model.fit(X, y, weights), expected)
+    assert_allclose(
+        model.transform(X), (X - model.mean_) @ model.filters_.T, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("solver", ["auto", "qr"])
+@pytest.mark.parametrize(("sizes", "n"), [((10, 10, 10), 20_000), ((2,) * 400, 300)])
+def test_wide_data_and_small_classes_form_no_squares(sizes, n, solver):
+    X, y = h.random_classes(sizes=sizes, n=n)
+    tracemalloc.start()
+    HOGSVD(shrinkage=0.5, solver=solver).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(sizes) * n * n * 8 / 10
