@@ -4,14 +4,20 @@ from . import theory
 from ._core.decomposition import hocsd, hogsvd
 from ._core.result import HOGSVDResult
 from ._estimators.base import AllIsolatedWarning
+from ._estimators.cv import HOGSVDCV
 from ._estimators.hogsvd import HOGSVD
+from ._estimators.incremental import IncrementalHOGSVD
+from ._estimators.spatial import HOGSVDSpatialFilter
 
 __version__ = "0.1.0"
 
 __all__ = [
     "HOGSVD",
+    "HOGSVDCV",
     "AllIsolatedWarning",
     "HOGSVDResult",
+    "HOGSVDSpatialFilter",
+    "IncrementalHOGSVD",
     "hocsd",
     "hogsvd",
     "theory",

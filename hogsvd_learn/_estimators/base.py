@@ -19,8 +19,6 @@ from .._sources.labels import (
     Labels,
     check_class_weight,
     check_weighted_classes,
-    encode,
-    read_weights,
     require_two_classes,
 )
 from .._sources.routes import SOLVERS, Problem, Setup
@@ -29,6 +27,14 @@ from .reports import ReportsMixin
 
 # Raise this, and migrate in __setstate__, whenever the fitted state changes shape.
 FORMAT_VERSION = 1
+
+# The keys of solution_state.
+SOLVED_NAMES = frozenset(
+    """classes_ mean_ rank_ pi_ solver_ n_components_ components_ filters_
+    singular_values_ eigenvalues_ relative_eigenvalues_ isolation_ component_classes_
+    isolated_components_ isolated_classes_ common_components_
+    _isolated _common _extra_filters _n_features_out""".split()  # noqa: SIM905
+)
 
 
 class AllIsolatedWarning(UserWarning):
@@ -76,7 +82,6 @@ class BaseHOGSVD(
             self.class_weight,
             self.max_rank,
             self.rank_tol,
-            self.n_components,
             solver,
             seed=int(generator.randint(2**31)) if may_sketch else 0,
         )
@@ -90,10 +95,8 @@ class BaseHOGSVD(
             self.component_order,
         )
 
-    def _labels(self, y: Any, n_rows: int, sample_weight: Any) -> Labels:
-        classes, codes = encode(y, n_rows)
-        check_weighted_classes(self.class_weight, classes)
-        labels = Labels.of(classes, codes, read_weights(sample_weight, n_rows))
+    def _training_labels(self, labels: Labels) -> Labels:
+        check_weighted_classes(self.class_weight, labels.seen)
         labels = labels.weighted_by(self.class_weight)
         require_two_classes(labels.classes)
         return labels
@@ -118,10 +121,6 @@ class BaseHOGSVD(
             delattr(self, name)
         for name, value in state.items():
             setattr(self, name, value)
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_components_
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
@@ -149,8 +148,7 @@ def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:
 
 
 def _is_fitted_name(name: str) -> bool:
-    private = ("_columns", "_isolated", "_common", "_extra_filters")
-    return name in private or (name.endswith("_") and not name.startswith("_"))
+    return name in SOLVED_NAMES or (name.endswith("_") and not name.startswith("_"))
 
 
 def solution_state(
@@ -179,6 +177,7 @@ def solution_state(
         "pi_": found.pi,
         "solver_": solution.solver,
         "n_components_": k,
+        "_n_features_out": k,  # read by get_feature_names_out
         "components_": kept(found.patterns),
         "filters_": kept(solution.filters),
         "singular_values_": np.ascontiguousarray(found.singular_values[:, :k]),

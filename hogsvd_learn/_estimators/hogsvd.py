@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 from .base import check_pi_and_shrinkage
-from .inputs import Rows
 from .tabular import TabularHOGSVD
 
 
@@ -134,8 +133,8 @@ class HOGSVD(TabularHOGSVD):
         """
         check_pi_and_shrinkage(self.pi, self.shrinkage)
         setup = self._setup(self.solver, self.random_state)
-        rows = Rows.read(X)
-        labels = self._labels(y, rows.X.shape[0], sample_weight)
+        rows, labels = self._labelled_rows(X, y, sample_weight)
+        labels = self._training_labels(labels)
         self._replace_state(
             self._decompose(rows, labels, setup, self.pi, self.shrinkage)
         )

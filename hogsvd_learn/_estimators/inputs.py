@@ -99,3 +99,18 @@ class Rows:
         if self.columns is None:
             return empty
         return pd.DataFrame(empty, columns=self.columns)
+
+
+def check_same_columns(first: Any, second: Any) -> None:
+    """Raise unless two fitted estimators saw the same columns."""
+    if first.n_features_in_ != second.n_features_in_:
+        raise ValueError(
+            f"Models of {first.n_features_in_} and {second.n_features_in_} features "
+            "cannot be merged. Fit both on the same columns."
+        )
+    for ours, theirs in zip(first._columns or (), second._columns or (), strict=False):
+        if ours != theirs:
+            raise ValueError(
+                f"The other model has column {theirs!r} where this one has {ours!r}. "
+                "Fit both on the same columns, in the same order."
+            )

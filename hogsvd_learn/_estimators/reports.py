@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.checks import check_count
 from .._core.linalg import Array
 from .._sources import passes
-from .._sources.labels import class_scales, read_labels, require_two_classes
+from .._sources.labels import Labels, class_scales, read_labels, require_two_classes
 from .inputs import Rows
 
 # Coordinates have unit mean square in training; below this they are rounding.
@@ -48,7 +48,7 @@ class ReportsMixin:
             ``isolation``, ``eigenvalue``, ``relative_eigenvalue``, and for each class
             ``share_<label>``: its σ², the share of the component that it holds.
         """
-        check_is_fitted(self, "components_")
+        self._require_fitted()
         indices = np.arange(self.n_components_)
         kinds = np.where(np.isin(indices, self._common), "common", "other")
         shares = zip(self.classes_.tolist(), self.singular_values_**2, strict=True)
@@ -78,7 +78,7 @@ class ReportsMixin:
             ``component``, ``class``, ``rank`` (from 1), ``feature`` and ``weight``.
             Weights are in the columns' own units, and ranked by magnitude.
         """
-        check_is_fitted(self, "components_")
+        self._require_fitted()
         check_count(k, "k", optional=False)
         top = np.array(
             [
@@ -114,10 +114,9 @@ class ReportsMixin:
         ndarray of shape (n_classes, n_components)
             Each column sums to 1, or is zero if these rows do not use the component.
         """
-        check_is_fitted(self, "components_")
-        rows, y, sample_weight = self._labelled_rows(X, y, sample_weight)
+        self._require_fitted()
+        rows, labels = self._labelled_rows(X, y, sample_weight)
         rows.check_columns(self)
-        labels = read_labels(y, rows.X.shape[0], sample_weight)
         labels = labels.weighted_by(self.class_weight)
         if len(labels.classes) == 0:
             require_two_classes(labels.classes)
@@ -139,8 +138,9 @@ class ReportsMixin:
         totals = energies.sum(axis=0)
         return energies / np.where(totals > _NO_ENERGY, totals, np.inf)
 
-    def _labelled_rows(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Rows, Any, Any]:
-        """The input as rows, with a label and a weight for each."""
-        return Rows.read(X), y, sample_weight
+    def _labelled_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
+        rows = Rows.read(X)
+        return rows, read_labels(y, rows.X.shape[0], sample_weight)
+
+    def _require_fitted(self) -> None:
+        check_is_fitted(self, "components_")

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import select_components
 from .._core.linalg import Array
@@ -39,7 +38,7 @@ class TabularHOGSVD(BaseHOGSVD):
         -------
         ndarray of shape (m, n)
         """
-        check_is_fitted(self, "components_")
+        self._require_fitted()
         coordinates = Rows.read(X, counted=False)
         if coordinates.X.shape[1] != self.n_components_:
             raise ValueError(
@@ -80,7 +79,7 @@ class TabularHOGSVD(BaseHOGSVD):
         return _expand(coordinates, patterns)
 
     def _fitted_rows(self, X: Any) -> Rows:
-        check_is_fitted(self, "components_")
+        self._require_fitted()
         rows = Rows.read(X, counted=False)
         rows.check_columns(self)
         return rows

@@ -24,6 +24,7 @@ class Labels:
     weights: Array | None
     counts: Array
     totals: Array  # the weight of each class
+    seen: Array  # every class in y, with weight or not
 
     @classmethod
     def of(cls, classes: Array, codes: Array, weights: Array | None) -> "Labels":
@@ -39,7 +40,9 @@ class Labels:
         renumbered = (np.cumsum(present) - 1).astype(np.min_scalar_type(-len(classes)))
         codes = renumbered[codes]
         codes[~used] = SKIPPED
-        return cls(classes[present], codes, weights, counts[present], totals[present])
+        return cls(
+            classes[present], codes, weights, counts[present], totals[present], classes
+        )
 
     def weighted_by(self, class_weight: Any) -> "Labels":
         """The same labels, less the classes to which ``class_weight`` gives zero."""

@@ -36,7 +36,6 @@ class Setup:
     class_weight: Any
     max_rank: int | None
     rank_tol: float | None
-    n_components: int | None
     solver: str = "qr"
     seed: int = 0
 
@@ -103,9 +102,7 @@ class Problem:
 
     @cached_property
     def _tall_gram(self) -> tuple[Prepared, Array] | None:
-        sizes.require_exact(
-            self._labels.counts, self._width, self._setup.n_components, 3
-        )
+        sizes.require_gram(self._labels.counts, self._width)
         try:
             stack = self._stack(self._source, as_gram=True)
             class_norms = partial(
@@ -141,9 +138,7 @@ class Problem:
 
     @cached_property
     def _qr(self) -> Prepared:
-        sizes.require_exact(
-            self._labels.counts, self._width, self._setup.n_components, 5
-        )
+        sizes.require_qr(self._labels.counts, self._width)
         return prepare_by_qr(
             self._stack(self._source), self._rule, self._setup.max_rank
         )

@@ -13,23 +13,23 @@ _REMEDY = (
 )
 
 
-def _exact_values(counts: Array, width: int, n_kept: int | None, copies: int) -> float:
-    """``copies`` of the summaries, the square work arrays, and the fitted rows."""
+def _exact_values(counts: Array, width: int, copies: int) -> float:
+    """``copies`` of the class summaries, and the square arrays of the solve."""
     summary_rows = float(np.minimum(counts, width).sum())
-    rank = min(summary_rows, width)
-    return (
-        copies * summary_rows * width
-        + 8 * rank**2
-        + 2 * min(n_kept or rank, rank) * width
-    )
+    return copies * summary_rows * width + 10 * min(summary_rows, width) ** 2
 
 
 def _decomposing(n_rows: int, width: int) -> str:
     return f"Decomposing {n_rows:,} rows by {width:,} columns exactly"
 
 
-def require_exact(counts: Array, width: int, n_kept: int | None, copies: int) -> None:
-    needed = _exact_values(counts, width, n_kept, copies)
+def require_gram(counts: Array, width: int) -> None:
+    needed = _exact_values(counts, width, 3)
+    require_memory(needed, _decomposing(counts.sum(), width), _REMEDY)
+
+
+def require_qr(counts: Array, width: int) -> None:
+    needed = _exact_values(counts, width, 5)
     require_memory(needed, _decomposing(counts.sum(), width), _REMEDY)
 
 
@@ -44,7 +44,7 @@ def require_randomized(
     sketch = min(sketch_width(max_rank), width, counts.sum())
     means = 2 * len(counts) if by_class else 1
     require_memory(
-        (5.0 * sketch + means) * width + _exact_values(counts, sketch, None, 5),
+        (5.0 * sketch + means) * width + _exact_values(counts, sketch, 5),
         f"Finding max_rank={max_rank:,} directions among {width:,} columns",
         "Lower max_rank, or select fewer columns.",
     )

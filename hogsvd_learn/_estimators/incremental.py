@@ -1,0 +1,211 @@
+"""The HO-GSVD of rows that arrive in batches."""
+
+from copy import copy
+from typing import Any, Self
+
+from sklearn.exceptions import NotFittedError
+from tqdm import tqdm
+
+from .._core import linalg as la
+from .._core.checks import check_count
+from .._sources.labels import Labels, class_names
+from .._sources.routes import Setup
+from .._sources.stream import Stream
+from .._sources.table import BLOCK_VALUES, Table
+from .base import SOLVED_NAMES, check_pi_and_shrinkage, solution_state
+from .inputs import Rows, check_same_columns
+from .tabular import TabularHOGSVD
+
+
+class IncrementalHOGSVD(TabularHOGSVD):
+    """:class:`HOGSVD` for rows that come in batches, with the same exact result.
+
+    Each class is kept as a QR triangle, so memory does not grow with the rows. After
+    ``partial_fit`` or ``merge``, the solve waits until a fitted attribute is first
+    needed, and takes the parameters as they are then.
+
+    Parameters
+    ----------
+    n_components, pi, shrinkage, center, class_weight, max_rank
+        As for :class:`HOGSVD`. "balanced" goes by all the rows seen so far.
+    component_order, tol, rank_tol
+        As for :class:`HOGSVD`.
+    batch_size : int, optional
+        How many rows ``fit`` takes at a time; by default, about 32 MB of them. It
+        does not change the result.
+    verbose : bool, default=False
+        Show a progress bar in ``fit``.
+
+    Attributes
+    ----------
+    n_samples_seen_ : int
+        The rows of positive weight so far. The other attributes are :class:`HOGSVD`'s.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from hogsvd_learn import IncrementalHOGSVD
+    >>> X, y = load_digits(return_X_y=True)
+    >>> first = IncrementalHOGSVD().partial_fit(X[y < 5], y[y < 5])
+    >>> second = IncrementalHOGSVD().partial_fit(X[y >= 5], y[y >= 5])
+    >>> first.merge(second).rank_
+    61
+    """
+
+    _stream: Stream
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        pi: float | str = "auto",
+        shrinkage: float = 0.0,
+        center: str | None = None,
+        class_weight: Any = None,
+        max_rank: int | None = None,
+        component_order: str = "isolated",
+        tol: float = 1e-6,
+        rank_tol: float | None = None,
+        batch_size: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.pi = pi
+        self.shrinkage = shrinkage
+        self.center = center
+        self.class_weight = class_weight
+        self.max_rank = max_rank
+        self.component_order = component_order
+        self.tol = tol
+        self.rank_tol = rank_tol
+        self.batch_size = batch_size
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Forget earlier batches, walk through these rows, and solve.
+
+        The arguments are those of :meth:`HOGSVD.fit`.
+        """
+        self._checked_setup()
+        rows, labels = self._labelled_rows(X, y, sample_weight)
+        columns = rows.column_state()
+        self._training_labels(labels)  # to refuse bad labels before the long walk
+        stream = self._summarise(rows, labels, Stream(), progress=bool(self.verbose))
+        self._replace_state(columns | _stream_state(stream) | self._solve(stream))
+        return self
+
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Add a batch, which may hold one row, one class, or classes not seen before.
+
+        The arguments are those of :meth:`HOGSVD.fit`. A rejected batch changes nothing.
+        """
+        self._checked_setup()
+        rows, labels = self._labelled_rows(X, y, sample_weight)
+        if self._has_rows():
+            rows.check_columns(self)
+        columns = self._column_state() if self._has_rows() else rows.column_state()
+        stream = self._summarise(rows, labels, vars(self).get("_stream", Stream()))
+        self._replace_state(columns | _stream_state(stream))
+        return self
+
+    def merge(self, other: "IncrementalHOGSVD") -> Self:
+        """Add all the rows that ``other`` has seen, leaving ``other`` as it is.
+
+        Only this model's parameters count, so those of ``other`` may differ.
+        """
+        if not isinstance(other, IncrementalHOGSVD):
+            raise ValueError(
+                f"merge takes an IncrementalHOGSVD; got {type(other).__name__}, which "
+                "keeps no class summaries."
+            )
+        if not other._has_rows():
+            return self
+        source, stream = other, other._stream
+        if self._has_rows():
+            check_same_columns(self, other)
+            source = other if self._columns is None else self
+            stream = self._stream.merged(other._stream)
+        self._replace_state(source._column_state() | _stream_state(stream))
+        return self
+
+    def _checked_setup(self) -> Setup:
+        check_pi_and_shrinkage(self.pi, self.shrinkage)
+        check_count(self.batch_size, "batch_size")
+        return self._setup()
+
+    def _summarise(
+        self, rows: Rows, labels: Labels, stream: Stream, *, progress: bool = False
+    ) -> Stream:
+        n_rows, width = rows.X.shape
+        stream.require_room(labels, width)
+        source = rows.for_training(labels)
+        if not isinstance(source, Table):  # a Dask array's chunks are its batches
+            return stream.extended(source, labels, rows.eps)
+        batches = list(la.slices(n_rows, self.batch_size or BLOCK_VALUES // width))
+        for batch in tqdm(batches, unit="batch") if progress else batches:
+            stream = stream.extended(source.subset(batch), labels, rows.eps)
+        return stream
+
+    def _solve(self, stream: Stream) -> dict[str, Any]:
+        classes, prepared = stream.prepare(self._checked_setup())
+        request = self._request(self.pi, self.shrinkage, len(classes))
+        return solution_state(
+            prepared.solve(request, class_names(classes)), classes, request
+        )
+
+    def _has_rows(self) -> bool:
+        return "_stream" in vars(self)
+
+    def _column_state(self) -> dict[str, Any]:
+        names = ("n_features_in_", "feature_names_in_", "_columns")
+        return {name: vars(self)[name] for name in names if name in vars(self)}
+
+    def _require_fitted(self) -> None:
+        if self._has_rows():
+            self.components_  # noqa: B018 - solves, or says why it cannot
+        super()._require_fitted()
+
+    def __getattr__(self, name: str) -> Any:
+        # Not properties, since whatever inspects an estimator reads all of those.
+        if name not in SOLVED_NAMES or not self._has_rows():
+            raise AttributeError(
+                f"{type(self).__name__!r} object has no attribute {name!r}"
+            )
+        try:
+            self.__dict__.update(self._solve(self._stream))
+        except ValueError as error:
+            # NotFittedError is an AttributeError too, so hasattr gives False.
+            raise NotFittedError(
+                f"The rows so far have no solution. {error}"
+            ) from error
+        return vars(self)[name]
+
+    # A notebook's repr asks for the output names, which would force a solve.
+    @property
+    def _repr_html_(self) -> Any:
+        return super(IncrementalHOGSVD, self._without_rows())._repr_html_
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
+        return super(IncrementalHOGSVD, self._without_rows())._repr_mimebundle_(
+            **kwargs
+        )
+
+    def _without_rows(self) -> Self:
+        shown = copy(self)
+        vars(shown).pop("_stream", None)
+        return shown
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return (
+            state | {"_stream": self._stream.to_plain()} if self._has_rows() else state
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_stream" in state:
+            self._stream = Stream.from_plain(state["_stream"])
+
+
+def _stream_state(stream: Stream) -> dict[str, Any]:
+    return {"_stream": stream, "n_samples_seen_": stream.n_rows}

@@ -1,0 +1,59 @@
+"""Which of HOGSVDCV's splitter, classifier and scorer gets which metadata."""
+
+import warnings
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from .._core.linalg import Array
+
+
+@dataclass(frozen=True)
+class RoutedParams:
+    split: dict[str, Any]
+    fit: dict[str, Any]
+    score: dict[str, Any]
+
+
+def weights_for_fit(classifier: Any, weights: Array | None) -> dict[str, Array]:
+    """The weights, for the classifier or for each step of it that takes them."""
+    if weights is None:
+        return {}
+    names = _weight_parameters(classifier)
+    if not names:
+        warnings.warn(
+            f"{type(classifier).__name__} does not take sample_weight, so it is fitted "
+            "without. The decomposition is still weighted.",
+            stacklevel=4,
+        )
+    return dict.fromkeys(names, weights)
+
+
+def _weight_parameters(estimator: Any) -> list[str]:
+    if isinstance(estimator, Pipeline):
+        return [
+            f"{step_name}__{name}"
+            for step_name, step in estimator.steps
+            if hasattr(step, "fit")
+            for name in _weight_parameters(step)
+        ]
+    return ["sample_weight"] if has_fit_parameter(estimator, "sample_weight") else []
+
+
+def weights_for_score(scorer: Any, weights: Array | None) -> dict[str, Array]:
+    if weights is None:
+        return {}
+    # scikit-learn's own scorers take it, and a plain function may.
+    takes = (
+        hasattr(scorer, "get_metadata_routing")
+        or "sample_weight" in signature(scorer).parameters
+    )
+    if not takes:
+        warnings.warn(
+            f"The scorer {scorer!r} takes no sample_weight, so it is unweighted.",
+            stacklevel=4,
+        )
+    return {"sample_weight": weights} if takes else {}

@@ -1,0 +1,79 @@
+"""The class summaries of all the batches so far, by label."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._core.linalg import EPS, Array
+from .._core.rank import RankRule
+from .._core.solve import Prepared
+from .._core.stack import stack_summaries
+from .._core.summary import Summary, merge_by_class
+from . import passes, sizes
+from .labels import Labels, as_classes, class_factors, class_scales, require_two_classes
+from .routes import Setup, prepare_by_qr
+from .table import Source
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Never changed in place. Summaries are centred, which serves every ``center``."""
+
+    summaries: dict[Any, Summary] = field(default_factory=dict)
+    classes: Array = field(default_factory=lambda: np.empty(0))
+    eps: float = EPS  # of the coarsest batch
+
+    @property
+    def n_rows(self) -> int:
+        return sum(summary.count for summary in self.summaries.values())
+
+    def require_room(self, labels: Labels, width: int) -> None:
+        counts = {label: summary.count for label, summary in self.summaries.items()}
+        for label, count in zip(labels.classes.tolist(), labels.counts, strict=True):
+            counts[label] = counts.get(label, 0) + count
+        sizes.require_qr(np.array(list(counts.values()), int), width)
+
+    def extended(self, source: Source, labels: Labels, eps: float) -> "Stream":
+        by_code = passes.summarise(source, as_gram=False, centre=True)
+        names = labels.classes.tolist()
+        summaries = {names[code]: summary for code, summary in by_code.items()}
+        return self.merged(Stream(summaries, labels.classes[sorted(by_code)], eps))
+
+    def merged(self, other: "Stream") -> "Stream":
+        if not (self.summaries and other.summaries):
+            return self if self.summaries else other
+        summaries, classes = (
+            merge_by_class(self.summaries, other.summaries),
+            self.classes,
+        )
+        if len(summaries) > len(classes):
+            dtype = np.dtype(object)
+            if classes.dtype.kind == other.classes.dtype.kind:
+                dtype = np.result_type(classes, other.classes)
+            classes = np.sort(as_classes(list(summaries), dtype))
+        return Stream(summaries, classes, max(self.eps, other.eps))
+
+    def prepare(self, setup: Setup) -> tuple[Array, Prepared]:
+        """The classes that have weight, and their whitened space."""
+        totals = np.array([self.summaries[c].weight for c in self.classes.tolist()])
+        present = class_factors(setup.class_weight, self.classes, totals) > 0
+        classes, totals = self.classes[present], totals[present]
+        require_two_classes(classes)
+        summaries = [self.summaries[label] for label in classes.tolist()]
+        counts, width = np.array([s.count for s in summaries]), len(summaries[0].origin)
+        sizes.require_qr(counts, width)
+        scales = class_scales(setup.class_weight, classes, totals)
+        rule = RankRule.for_data(counts.sum(), width, self.eps, setup.rank_tol)
+        stack = stack_summaries(summaries, scales, setup.center)
+        return classes, prepare_by_qr(stack, rule, setup.max_rank)
+
+    def to_plain(self) -> dict[str, Any]:
+        """Dicts and arrays alone, so that a pickle names no private class."""
+        summaries = {label: dict(vars(s)) for label, s in self.summaries.items()}
+        return vars(self) | {"summaries": summaries}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Stream":
+        summaries = {label: Summary(**s) for label, s in plain["summaries"].items()}
+        return cls(summaries, plain["classes"], plain["eps"])
