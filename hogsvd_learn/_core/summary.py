@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .linalg import SAFE_SQUARES, Array, extend_triangle
+from .linalg import SAFE_SQUARES, Array, extend_triangle, gram
 
 
 class GramUnsafe(Exception):
@@ -47,7 +47,7 @@ class Summary:
             pending += (np.sqrt(self.weight * (other.weight / weight)) * step[None],)
         if other.triangle is not None and self.triangle is not None:
             pending += (other.triangle,)
-        grams = [gram for gram in (self.gram, other.gram) if gram is not None]
+        grams = [part for part in (self.gram, other.gram) if part is not None]
         return Summary(
             weight,
             self.count + other.count,
@@ -65,10 +65,10 @@ class Summary:
         if not as_gram:
             triangle = extend_triangle(self.triangle, rows)
             return replace(self, pending=(), triangle=triangle)
-        gram = _checked_gram(rows)
+        product = _checked_gram(rows)
         if self.gram is not None:
-            gram += self.gram
-        return replace(self, pending=(), gram=gram)
+            product += self.gram
+        return replace(self, pending=(), gram=product)
 
 
 def _remove_mean(
@@ -96,10 +96,9 @@ def _remove_mean(
 
 def _checked_gram(rows: Array) -> Array:
     """``rowsᵀrows``. Its diagonal also shows NaN and inf, without a pass for them."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        gram = (rows.T @ rows).T
-    check_squares(gram.diagonal(), rows)
-    return gram
+    product = gram(rows)
+    check_squares(product.diagonal(), rows)
+    return product
 
 
 def check_squares(squares: Array, rows: Array) -> None:

@@ -192,7 +192,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
 
     def _without_rows(self) -> Self:
         shown = copy(self)
-        vars(shown).pop("_stream", None)
+        shown.__dict__.pop("_stream", None)
         return shown
 
     def __getstate__(self) -> dict[str, Any]:
