@@ -68,7 +68,7 @@ def find_components(
     sigmas = _singular_values(shares, space.sigma_noise)
     owners = sigmas.argmax(axis=0)
     if order == "per_class":
-        ranking = _classes_in_turn(owners)
+        ranking = classes_in_turn(owners)
     else:
         ranking = _by_eigenvalue(spectrum.ties[columns], order)
     isolated, common = isolation >= 1 - tol, isolation <= tol
@@ -114,7 +114,8 @@ def _by_eigenvalue(ties: Array, order: str) -> Array:
     return np.argsort(-ties if order == "common" else ties, kind="stable")
 
 
-def _classes_in_turn(owners: Array) -> Array:
+def classes_in_turn(owners: Array) -> Array:
+    """The order in which every class gives its first, then its second, and so on."""
     by_owner = np.argsort(owners, kind="stable")
     turn = np.arange(len(owners)) - np.searchsorted(owners[by_owner], owners[by_owner])
     return by_owner[np.argsort(turn, kind="stable")]

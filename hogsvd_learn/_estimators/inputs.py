@@ -1,10 +1,11 @@
 """X as the estimators take it, and the check that its columns are the fitted ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
@@ -55,6 +56,12 @@ class Rows:
     def project(self, filters: Array, mean: Array) -> Any:
         apply = dask.project_lazily if dask.is_dask(self.X) else project
         return apply(self.X, filters, mean, self.columns)
+
+    def head(self, count: int) -> "Rows":
+        """The first rows, as a dense float64 array in memory."""
+        X = self.X[:count].compute() if dask.is_dask(self.X) else self.X[:count]
+        X = frames.numeric_array(X.toarray() if sparse.issparse(X) else X, self.columns)
+        return replace(self, X=X.astype(np.float64))
 
     def require_in_memory(self, work: str) -> None:
         if dask.is_dask(self.X):

@@ -86,7 +86,7 @@ class ReportsMixin:
                 for row in self.components_
             ]
         )
-        names = self._columns or [f"x{j}" for j in range(self.n_features_in_)]
+        names = self._column_labels()
         return pd.DataFrame(
             {
                 "component": np.repeat(self.get_feature_names_out(), top.shape[1]),
@@ -141,6 +141,9 @@ class ReportsMixin:
     def _labelled_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
         rows = Rows.read(X)
         return rows, read_labels(y, rows.X.shape[0], sample_weight)
+
+    def _column_labels(self) -> list[object]:
+        return self._columns or [f"x{j}" for j in range(self.n_features_in_)]
 
     def _require_fitted(self) -> None:
         check_is_fitted(self, "components_")

@@ -66,7 +66,9 @@ class TabularHOGSVD(BaseHOGSVD):
             With every component kept, the three named parts and ``mean_`` add up to
             the training rows.
         """
-        rows = self._fitted_rows(X)
+        return self._part(self._fitted_rows(X), components)
+
+    def _part(self, rows: Rows, components: str | Sequence[int] | Array) -> Any:
         indices = select_components(
             components, self.n_components_, self._isolated, self._common
         )

@@ -1,0 +1,167 @@
+"""The patterns, grouped by the class that owns each."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.checks import check_count, select_components
+from .._core.components import classes_in_turn
+from .._core.linalg import Array
+from . import _canvas as canvas
+from ._images import as_images, show_image
+
+_SHARED = "(all classes)"
+
+
+class ComponentsDisplay:
+    """Patterns by owning class, as images or as bars of their largest features.
+
+    Parameters
+    ----------
+    patterns : ndarray of shape (k, n_features)
+    owners, numbers : list of length k
+        The class and the number in each panel's title.
+    feature_names : list of length n_features, optional
+    image_shape, order, n_features
+        As for :meth:`from_estimator`.
+
+    Attributes
+    ----------
+    figure_, ax_, axes_
+        The figure, the axes that bound the display, and one panel for each pattern.
+    """
+
+    def __init__(
+        self,
+        patterns: Array,
+        *,
+        owners: Sequence[object],
+        numbers: Sequence[int],
+        feature_names: Sequence[object] | None = None,
+        image_shape: Sequence[int] | None = None,
+        order: str = "C",
+        n_features: int = 6,
+    ) -> None:
+        self.patterns = patterns
+        self.owners = owners
+        self.numbers = numbers
+        self.feature_names = feature_names
+        self.image_shape = image_shape
+        self.order = order
+        self.n_features = n_features
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        image_shape: Sequence[int] | None = None,
+        *,
+        components: str | Sequence[int] | None = None,
+        max_patterns: int = 40,
+        order: str = "C",
+        n_features: int = 6,
+        ax: Any = None,
+    ) -> Self:
+        """Plot a fitted estimator's patterns.
+
+        Parameters
+        ----------
+        model : fitted estimator
+        image_shape : tuple, optional
+            (height, width) for grey images; (height, width, 3) or (3, height, width)
+            for colour. Mid-grey is zero. Without it, patterns are drawn as bars.
+        components : {"isolated", "common", "other"} or list of int, optional
+            As for ``reconstruct``; by default, the kept components. Panels are
+            numbered as the rows of ``components_``, or of the subspace's attribute.
+        max_patterns : int, default=40
+            If there are more, the classes take turns to give their first ones.
+        order : {"C", "F"}, default="C"
+            How the images were flattened: "F" for MATLAB's column by column.
+        n_features : int, default=6
+            How many bars each panel has.
+        ax : matplotlib Axes, optional
+        """
+        check_count(max_patterns, "max_patterns", optional=False)
+        patterns, groups, numbers = _select(canvas.fitted(model), components)
+        if len(numbers) == 0:
+            raise ValueError(
+                f"The model has no patterns for components={components!r}. A shrunk "
+                "fit has no isolated ones; a wider tol admits the nearly isolated "
+                "and the nearly common."
+            )
+        shown = np.sort(classes_in_turn(groups)[:max_patterns])
+        shown = shown[np.argsort(groups[shown], kind="stable")]
+        names = [*model.classes_.tolist(), _SHARED]
+        return cls(
+            patterns[numbers[shown]],
+            owners=[names[group] for group in groups[shown]],
+            numbers=numbers[shown].tolist(),
+            feature_names=model._column_labels(),
+            image_shape=image_shape,
+            order=order,
+            n_features=n_features,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw within ``ax``, or in a new figure."""
+        check_count(self.n_features, "n_features", optional=False)
+        count, n = self.patterns.shape
+        names = canvas.checked_names(self.feature_names, n, "feature_names")
+        titles = [canvas.short(owner) for owner in self.owners]
+        if self.image_shape is None:
+            images, most_columns = None, 4
+            width, height = 3.2, 0.8 + 0.17 * min(self.n_features, n)
+        else:
+            images = as_images(self.patterns, self.image_shape, self.order)
+            width, height = max(1.1, 0.085 * max(map(len, titles))), 1.5
+            most_columns = min(8, int(11 / width))
+        n_rows = -(-count // most_columns)
+        n_columns = -(-count // n_rows)
+
+        self.ax_ = canvas.axes_or_new(ax, (width * n_columns, height * n_rows))
+        self.figure_ = self.ax_.figure
+        grid = canvas.panels(self.ax_, [1] * n_rows, n_columns).ravel()
+        self.axes_ = grid[:count]
+        for spare in grid[count:]:
+            spare.remove()
+        for i, panel in enumerate(self.axes_):
+            if images is None:
+                self._draw_bars(panel, self.patterns[i], names)
+            else:
+                show_image(panel, images[i], signed=True)
+            title = f"{titles[i]}\nno. {self.numbers[i]}"
+            panel.set_title(title, fontsize="small", **canvas.PLAIN)
+        return self
+
+    def _draw_bars(self, ax: Any, pattern: Array, names: list[object]) -> None:
+        top = np.argsort(-np.abs(pattern), kind="stable")[: self.n_features]
+        places = np.arange(len(top))
+        colours = np.where(pattern[top] < 0, canvas.ORANGE, canvas.BLUE)
+        ax.barh(places, pattern[top], color=colours)
+        ax.axvline(0, color="black", linewidth=0.6)
+        ax.set_yticks(places, [canvas.short(names[j]) for j in top], **canvas.PLAIN)
+        ax.invert_yaxis()
+        ax.locator_params(axis="x", nbins=3)
+        ax.tick_params(labelsize="small")
+
+
+def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
+    """Some patterns, and the group and the row of each that is asked for.
+
+    A group is a class's index. Common patterns have no owner, and come after those.
+    """
+    k, shared = model.n_components_, len(model.classes_)
+    named = components if isinstance(components, str) else None
+    if named == "isolated":
+        groups = np.searchsorted(model.classes_, model.isolated_classes_)
+        return model.isolated_components_, groups, np.arange(len(groups))
+    if named == "common":
+        count = len(model.common_components_)
+        return model.common_components_, np.full(count, shared), np.arange(count)
+    numbers = np.arange(k)
+    if components is not None:
+        numbers = select_components(components, k, model._isolated, model._common)
+    groups = np.searchsorted(model.classes_, model.component_classes_[numbers])
+    groups[np.isin(numbers, model._common)] = shared
+    return model.components_, groups, numbers

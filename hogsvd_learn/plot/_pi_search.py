@@ -1,0 +1,173 @@
+"""Cross-validated score against π."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.linalg import Array
+from . import _canvas as canvas
+
+_TICK_SPACING = 0.1  # of the axis
+
+
+class PiSearchDisplay:
+    """The mean score against π, with its spread over folds, one line a shrinkage.
+
+    π has a log axis, with a place for 0 at its left and for inf at its right.
+
+    Parameters
+    ----------
+    pis : ndarray of shape (n_pis,)
+        Rising. NaN, last, stands for "auto" where the number of classes is unknown.
+    mean_scores, std_scores : ndarray of shape (n_shrinkages, n_pis)
+        NaN where a pair failed or was not tried.
+    shrinkages : list of length n_shrinkages, optional
+    score_name : str, default="score"
+
+    Attributes
+    ----------
+    figure_, ax_
+    """
+
+    def __init__(
+        self,
+        pis: Array,
+        mean_scores: Array,
+        std_scores: Array,
+        *,
+        shrinkages: Sequence[float] | None = None,
+        score_name: str = "score",
+    ) -> None:
+        self.pis = pis
+        self.mean_scores = mean_scores
+        self.std_scores = std_scores
+        self.shrinkages = shrinkages
+        self.score_name = score_name
+
+    @classmethod
+    def from_estimator(
+        cls, search: Any, *, metric: str | None = None, ax: Any = None
+    ) -> Self:
+        """Plot a fitted search.
+
+        Parameters
+        ----------
+        search : HOGSVDCV, or GridSearchCV over a ``pi`` at any depth of a Pipeline
+            If other parameters were searched too, each point is the best over them.
+        metric : str, optional
+            Which score, if there are several. The default is the one that refits.
+        ax : matplotlib Axes, optional
+        """
+        check_is_fitted(search)
+        if not hasattr(search, "cv_results_"):
+            raise ValueError(
+                f"{type(search).__name__} has no cv_results_. Pass a fitted HOGSVDCV "
+                "or GridSearchCV; from a Pipeline, pass that step."
+            )
+        results, metric = search.cv_results_, _chosen_metric(search, metric)
+        tried = _searched(results["params"], "pi")
+        if all(pi is None for pi in tried):
+            raise ValueError("The search did not vary pi. Add it to the grid.")
+        n_classes = len(getattr(search, "classes_", ())) or np.nan
+        table = pd.DataFrame(
+            {
+                "pi": [1 / n_classes if pi == "auto" else pi for pi in tried],
+                "shrinkage": _searched(results["params"], "shrinkage"),
+                "mean": results[f"mean_test_{metric}"],
+                "std": results[f"std_test_{metric}"],
+            },
+            dtype=float,
+        )[[pi is not None for pi in tried]]
+        best = table.sort_values("mean").iloc[::-1].dropna(subset="mean")
+        best = best.drop_duplicates(["pi", "shrinkage"])
+
+        pis, shrinkages = np.unique(table["pi"]), np.unique(table["shrinkage"])
+        means, stds = np.full((2, len(shrinkages), len(pis)), np.nan)
+        cells = shrinkages.searchsorted(best["shrinkage"]), pis.searchsorted(best["pi"])
+        means[cells], stds[cells] = best["mean"], best["std"]
+        return cls(
+            pis,
+            means,
+            stds,
+            shrinkages=None if np.isnan(shrinkages).all() else shrinkages.tolist(),
+            score_name=search.scoring if isinstance(search.scoring, str) else metric,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        self.ax_ = ax = canvas.axes_or_new(ax, (7, 3.8))
+        self.figure_ = ax.figure
+        places, n_lines = _draw_pi_axis(ax, np.asarray(self.pis)), len(self.mean_scores)
+        # Shrinkages are ordered, and so is this map; the markers tell them apart too.
+        colours = canvas.pyplot().get_cmap("viridis")(np.linspace(0, 0.85, n_lines))
+        # Lines are set a little aside, so that no error bar hides another.
+        step = 0.008 * np.ptp(ax.get_xlim())
+        asides = step * (np.arange(n_lines) - (n_lines - 1) / 2)
+        lines = [
+            ax.errorbar(
+                places + aside, mean, std, color=colour, marker=marker, elinewidth=0.7
+            )
+            for mean, std, aside, colour, marker in zip(
+                self.mean_scores, self.std_scores, asides, colours, cycle("os^DvPX")
+            )
+        ]
+        if self.shrinkages is not None:
+            ax.legend(
+                lines,
+                ["as set" if np.isnan(s) else f"{s:g}" for s in self.shrinkages],
+                title="shrinkage",
+                loc="upper left",
+                bbox_to_anchor=(1, 1),
+                frameon=False,
+            )
+        ax.set_ylabel(f"{self.score_name} (mean ± s.d. of folds)", **canvas.PLAIN)
+        return self
+
+
+def _chosen_metric(search: Any, metric: str | None) -> str:
+    prefix = "mean_test_"
+    names = [k.removeprefix(prefix) for k in search.cv_results_ if k.startswith(prefix)]
+    if metric is None:
+        metric = names[0] if len(names) == 1 else search.refit
+    if metric not in names:
+        raise ValueError(f"Set metric to one of the search's scores, {names}.")
+    return metric
+
+
+def _searched(candidates: Sequence[dict[str, Any]], name: str) -> list[Any]:
+    """Each candidate's value of a parameter at any depth, or None if it has none."""
+    keys = sorted({k for c in candidates for k in c if k.split("__")[-1] == name})
+    if len(keys) > 1:
+        raise ValueError(
+            f"The search varies {name} in several steps, {keys}, but the display has "
+            "room for one. Plot cv_results_ yourself, or search one at a time."
+        )
+    return [candidate.get(keys[0]) if keys else None for candidate in candidates]
+
+
+def _draw_pi_axis(ax: Any, pis: Array) -> Array:
+    """Label the axis, and give each π's place on it."""
+    finite = (pis > 0) & (pis < np.inf)
+    places = np.zeros(len(pis))
+    places[finite] = np.log10(pis[finite])
+    low, high = places[finite][[0, -1]] if finite.any() else (0.0, 0.0)
+    gap = max(1.0, (high - low) / 5)
+    beyond = ~finite & (pis != 0)
+    places[pis == 0] = low - gap
+    places[beyond] = high + gap * np.arange(1, beyond.sum() + 1)
+    for edge, used in ((low - gap / 2, pis == 0), (high + gap / 2, beyond)):
+        if used.any():
+            ax.axvline(edge, color="0.7", linestyle=":", linewidth=1)
+
+    ticks: dict[float, str] = {}
+    for place, pi, on_scale in zip(places, pis, finite, strict=True):
+        spacing = place - max(ticks, default=-np.inf)
+        if not on_scale or spacing > _TICK_SPACING * np.ptp(places):
+            ticks[place] = {"inf": "∞", "nan": "auto"}.get(f"{pi:g}", f"{pi:.3g}")
+    ax.set_xticks(list(ticks), list(ticks.values()), fontsize="small")
+    ax.set(xlabel="π", xlim=(places.min() - gap / 3, places.max() + gap / 3))
+    return places

@@ -1,0 +1,170 @@
+"""The paper's figure: eigenvalues over each class's singular values."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.linalg import Array
+from .._core.result import HOGSVDResult
+from . import _canvas as canvas
+
+_MOST_CURVES = 6  # more classes than this share one heat map
+_MOST_NAMES = 50
+_MOST_JOINED = 80
+
+
+class SpectrumDisplay:
+    """Relative eigenvalues over each class's generalized singular values.
+
+    Up to six classes get a panel each, and more share a heat map. The isolated and
+    the common components are shaded.
+
+    Parameters
+    ----------
+    relative_eigenvalues : ndarray of shape (k,)
+    singular_values : ndarray of shape (n_classes, k)
+    isolated, common : ndarray of int
+        Indices of components.
+    class_names : list of length n_classes, optional
+
+    Attributes
+    ----------
+    figure_, ax_, axes_
+        The figure, the axes that bound the display, and the array of its panels.
+    """
+
+    def __init__(
+        self,
+        relative_eigenvalues: Array,
+        singular_values: Array,
+        *,
+        isolated: Array,
+        common: Array,
+        class_names: Sequence[object] | None = None,
+    ) -> None:
+        self.relative_eigenvalues = relative_eigenvalues
+        self.singular_values = singular_values
+        self.isolated = isolated
+        self.common = common
+        self.class_names = class_names
+
+    @classmethod
+    def from_estimator(cls, model: Any, *, ax: Any = None) -> Self:
+        """Plot a fitted estimator's kept components, in their order."""
+        k = canvas.fitted(model).n_components_
+        return cls(
+            model.relative_eigenvalues_,
+            model.singular_values_,
+            isolated=model._isolated[model._isolated < k],
+            common=model._common[model._common < k],
+            class_names=model.classes_.tolist(),
+        ).plot(ax)
+
+    @classmethod
+    def from_result(
+        cls,
+        result: HOGSVDResult,
+        *,
+        class_names: Sequence[object] | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot what ``hogsvd`` or ``hocsd`` returned, with a name for each matrix."""
+        if not isinstance(result, HOGSVDResult):
+            raise ValueError(
+                f"from_result takes what hogsvd returns; got {type(result).__name__}. "
+                "For an estimator, use from_estimator."
+            )
+        return cls(
+            result.relative_eigenvalues[: result.rank],
+            result.singular_values[:, : result.rank],
+            isolated=result.isolated,
+            common=result.common,
+            class_names=class_names,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw within ``ax``, or in a new figure."""
+        n_classes, k = self.singular_values.shape
+        names = canvas.checked_names(self.class_names, n_classes, "class_names")
+        as_curves = n_classes <= _MOST_CURVES
+        below = [0.8] * n_classes if as_curves else [0.16 * min(n_classes, _MOST_NAMES)]
+        self.ax_ = canvas.axes_or_new(ax, (7.5, 2.4 + sum(below)))
+        self.figure_ = self.ax_.figure
+        self.axes_ = canvas.panels(self.ax_, [1.5, *below])[:, 0]
+
+        top, *rest = self.axes_
+        self._draw_curve(top, self.relative_eigenvalues)
+        highest = self.relative_eigenvalues.max() or 1
+        top.set(ylabel="relative\neigenvalue", ylim=(-0.08 * highest, 1.08 * highest))
+        if spans := self._shade(top):
+            top.legend(
+                handles=spans,
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                ncols=2,
+                frameon=False,
+                borderaxespad=0,
+            )
+        if as_curves:
+            self._draw_classes(rest, names)
+        else:
+            self._draw_heat_map(rest[0], names)
+        for panel in rest:
+            panel.sharex(top)
+        for panel in self.axes_[:-1]:
+            panel.tick_params(labelbottom=False)
+        margin = 0.5 + 0.005 * k
+        top.set_xlim(-margin, k - 1 + margin)
+        top.locator_params(axis="x", integer=True, min_n_ticks=1)
+        rest[-1].set_xlabel("component")
+        return self
+
+    def _draw_curve(self, ax: Any, values: Array) -> None:
+        # A line between thousands of values that jump from 0 to 1 would be a blot.
+        style, size = (".-", 6) if len(values) <= _MOST_JOINED else (".", 2)
+        ax.plot(values, style, color=canvas.BLUE, linewidth=0.8, markersize=size)
+
+    def _draw_classes(self, axes: Sequence[Any], names: list[object]) -> None:
+        for ax, sigmas, name in zip(axes, self.singular_values, names, strict=True):
+            self._draw_curve(ax, sigmas)
+            self._shade(ax)
+            ax.set(ylim=(-0.1, 1.1), yticks=[0, 1], ylabel="σ")
+            beside = {"xy": (1.01, 0.5), "xycoords": "axes fraction", "va": "center"}
+            ax.annotate(canvas.short(name), **beside, **canvas.PLAIN)
+
+    def _draw_heat_map(self, ax: Any, names: list[object]) -> None:
+        # Smoothing would blend neighbouring classes.
+        image = ax.imshow(
+            self.singular_values,
+            "cividis",
+            aspect="auto",
+            interpolation="nearest",
+            vmin=0,
+        )
+        shown = range(0, len(names), -(-len(names) // _MOST_NAMES))
+        labels = [canvas.short(names[i]) for i in shown]
+        ax.set_yticks(shown, labels, fontsize="small", **canvas.PLAIN)
+        scale = ax.inset_axes((1.02, 0, 0.02, 1))
+        self.figure_.colorbar(image, cax=scale, label="singular value σ")
+
+    def _shade(self, ax: Any) -> list[Any]:
+        """Shade each run of isolated or common components; give a span of each kind."""
+        spans = {}
+        for kind, indices, colour, hatch in (
+            ("isolated", self.isolated, canvas.ORANGE, None),
+            ("common", self.common, canvas.GREEN, "///"),
+        ):
+            indices = np.sort(indices)
+            runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+            for run in runs if len(indices) else ():
+                # The edge keeps one component in thousands visible.
+                spans[kind] = ax.axvspan(
+                    run[0] - 0.5,
+                    run[-1] + 0.5,
+                    facecolor=(colour, 0.2),
+                    edgecolor=colour,
+                    hatch=hatch,
+                    label=f"{kind} ({len(indices)})",
+                )
+        return list(spans.values())
