@@ -26,8 +26,7 @@ class GramBlock:
         """L⁻¹ P L⁻ᵀ on the given columns. The block may be overwritten."""
         P = self.P
         if not np.array_equal(columns, np.arange(len(P))):
-            P = P[np.ix_(columns, columns)]
-            P = np.where(columns[:, None] >= columns, P, P.T).T
+            P = la.completed(P).T.take(columns, axis=0).take(columns, axis=1).T
         return GramBlock(linalg.lapack.dsygst(P, lower, lower=True, overwrite_a=1)[0])
 
     def restricted(self, basis: Array) -> "GramBlock":
@@ -51,9 +50,13 @@ class GramBlock:
 
     def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
         """Add P (diag(diagonal) + damping P)⁻¹ P."""
-        lower = la.cholesky(la.add_to_diagonal(damping * self.P, diagonal))
-        full = np.tril(self.P) + la.adjoint(np.tril(self.P, -1))
-        la.gram(la.solve_lower(lower, full), into=total)
+        full = la.completed(self.P)
+        if damping:
+            inner = la.add_to_diagonal(damping * self.P, diagonal)
+            root = la.solve_lower(la.cholesky(inner, overwrite=True), full)
+        else:
+            root = full / np.sqrt(diagonal)[:, None]
+        la.gram(root, into=total)
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,11 @@ def hermitian_product(h: Array, b: Array) -> Array:
     return blas("symm", h, b)(1.0, h, b, lower=True)
 
 
+def completed(h: Array) -> Array:
+    """Both triangles of a Hermitian matrix, in Fortran order."""
+    return np.asfortranarray(np.where(np.tri(len(h), dtype=bool).T, adjoint(h), h))
+
+
 def add_to_diagonal(h: Array, values: Array | float) -> Array:
     np.einsum("ii->i", h)[...] += values
     return h

@@ -23,6 +23,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Solution:
+    """The components, with the filters that give their coordinates."""
+
     components: Components
     filters: Array
     mean: Array

@@ -38,7 +38,7 @@ SOLVED_NAMES = frozenset(
 
 
 class AllIsolatedWarning(UserWarning):
-    """Every direction of an unshrunk fit is isolated, so its features overfit."""
+    """Every direction of an unshrunk fit is isolated, so its features may overfit."""
 
 
 class BaseHOGSVD(
@@ -160,8 +160,8 @@ def solution_state(
         warnings.warn(
             f"All {found.rank} directions are isolated. That happens whenever the "
             "classes' rows are linearly independent, as with no more rows than "
-            "columns, even under random labels. pi then has no effect, and the "
-            "features are unlikely to carry over to new rows. Set shrinkage (0.5 is a "
+            "columns, even under random labels. So it says nothing about the classes, "
+            "pi has no effect, and the features may overfit. Set shrinkage (0.5 is a "
             "good start), or set max_rank well below the number of rows.",
             AllIsolatedWarning,
             stacklevel=4,

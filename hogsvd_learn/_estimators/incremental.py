@@ -31,7 +31,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
     component_order, tol, rank_tol
         As for :class:`HOGSVD`.
     batch_size : int, optional
-        How many rows ``fit`` takes at a time; by default, about 32 MB of them. It
+        How many rows ``fit`` takes at a time; by default, about 16 MB of them. It
         does not change the result.
     verbose : bool, default=False
         Show a progress bar in ``fit``.

@@ -13,14 +13,17 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
 from .._core.checks import resolve_pi
-from .._core.linalg import Array
+from .._core.linalg import Array, slices
 from .._core.solve import Request
 from .._sources.labels import Labels, require_two_classes
+from .._sources.passes import Projection
 from .._sources.routes import Problem, Setup
 from .inputs import Rows
 from .routing import RoutedParams
 
 Outcome = tuple[float, str | None]  # a score, and why it is NaN if it is
+
+_WIDEST_PRODUCT = 128  # a wider one is no faster for each column
 
 
 class ScaledLogisticRegression(ClassifierMixin, BaseEstimator):
@@ -65,25 +68,49 @@ class Search:
         except ValueError as error:
             return [_failure(error)] * len(self.candidates)
         problem = Problem(self.rows.labelled(labels), labels, self.rows.eps, self.setup)
-        outcomes: list[Outcome] = []
-        for candidate in self.candidates:
-            request = replace(
-                self.request,
-                pi=resolve_pi(candidate["pi"], len(labels.classes)),
-                shrinkage=float(candidate["shrinkage"]),
-            )
-            try:
-                outcomes.append((self._score(problem, request, train, test), None))
-            except Exception as error:  # the user's classifier may raise anything
-                outcomes.append(_failure(error))
-        return outcomes
+        n_classes, outcomes = len(labels.classes), {}
+        for run in self._runs():
+            solved = {}
+            for i in run:
+                try:
+                    solved[i] = self._solve(problem, self.candidates[i], n_classes)
+                except ValueError as error:
+                    outcomes[i] = _failure(error)
+            for i, features in self._features(solved).items():
+                try:
+                    outcomes[i] = self._score(features, train, test), None
+                except Exception as error:  # the user's classifier may raise anything
+                    outcomes[i] = _failure(error)
+        return [outcomes[i] for i in range(len(self.candidates))]
 
-    def _score(
-        self, problem: Problem, request: Request, train: Array, test: Array
-    ) -> float:
+    def _runs(self) -> list[range]:
+        """Candidates whose features come from one product, no wider than X.
+
+        That reads X once for all of them, and saves switching between the solver's
+        thread pool and the classifier's.
+        """
+        indices, width = range(len(self.candidates)), self.rows.X.shape[1]
+        length = min(_WIDEST_PRODUCT, width) // (self.request.n_components or width)
+        return [indices[run] for run in slices(len(indices), length)]
+
+    def _solve(
+        self, problem: Problem, candidate: dict[str, Any], n_classes: int
+    ) -> Projection:
+        pi = resolve_pi(candidate["pi"], n_classes)
+        request = replace(self.request, pi=pi, shrinkage=float(candidate["shrinkage"]))
         solution = problem.solve(request)
-        filters = solution.filters[: solution.components.n_kept]
-        features = self.rows.project(filters, solution.mean)
+        kept = solution.filters[: solution.components.n_kept]
+        return Projection(kept.copy(), solution.mean)
+
+    def _features(self, solved: dict[int, Projection]) -> dict[int, Array]:
+        if not solved:
+            return {}
+        filters = np.vstack([projection.basis for projection in solved.values()])
+        mean = solved[min(solved)].mean  # no candidate changes it
+        parts = np.hsplit(self.rows.project(filters, mean), len(solved))
+        return dict(zip(solved, parts, strict=True))
+
+    def _score(self, features: Array, train: Array, test: Array) -> float:
         classifier = clone(self.classifier)
         classifier.fit(
             features[train], self.y[train], **self._cut(self.params.fit, train)
@@ -133,6 +160,7 @@ def tabulate(
     with np.errstate(invalid="ignore"):  # a score may be infinite
         spreads = scores.std(axis=0)
     ranks = rankdata(-means, method="min", nan_policy="omit")
+    ranks[failed] = np.sum(~failed) + 1
     pis = [candidate["pi"] for candidate in candidates]
     return {
         "params": list(candidates),
@@ -141,7 +169,5 @@ def tabulate(
         **{f"split{i}_test_score": fold for i, fold in enumerate(scores)},
         "mean_test_score": means,
         "std_test_score": spreads,
-        "rank_test_score": np.where(failed, np.sum(~failed) + 1, ranks).astype(
-            np.int32
-        ),
+        "rank_test_score": ranks.astype(np.int32),
     }

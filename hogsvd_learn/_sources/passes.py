@@ -1,5 +1,6 @@
 """The passes over the rows: each visits tables, and combines what they return."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ _SPARSE_PRODUCT_DENSITY = 0.05
 
 @dataclass(frozen=True)
 class Projection:
-    """Rows become ``(rows - mean) @ basis.T`` before they are summarised."""
+    """Rows become ``(rows - mean) @ basis.T``."""
 
     basis: Array
     mean: Array
@@ -57,7 +58,9 @@ def _summarise(
     return summaries
 
 
-def _merge_if_safe(first: dict | None, second: dict | None, as_gram: bool) -> Any:
+def _merge_if_safe(
+    first: dict | None, second: dict | None, as_gram: bool
+) -> dict | None:
     if first is None or second is None:
         return None
     try:
@@ -69,17 +72,16 @@ def _merge_if_safe(first: dict | None, second: dict | None, as_gram: bool) -> An
 
 def _block_summaries(
     table: Table, as_gram: bool, centre: bool, projection: Projection | None
-) -> Any:
+) -> Iterator[tuple[int, Summary]]:
     n_rows, width = table.shape
     is_sparse = sparse.issparse(table.X)
+    is_thin = is_sparse and table.X.nnz < _SPARSE_PRODUCT_DENSITY * n_rows * width
     if projection is not None:
         width = len(projection.basis) if is_sparse else width
         for code, rows, weights in table.class_blocks(width):
             rows = centred_product(rows, projection.basis, projection.mean)
             yield code, Summary.of_rows(rows, weights, centre=centre)
-    elif (
-        as_gram and is_sparse and table.X.nnz < _SPARSE_PRODUCT_DENSITY * n_rows * width
-    ):
+    elif as_gram and is_thin:
         for code, rows, weights in table.class_blocks(1):
             if (summary := _sparse_gram(rows, weights, centre)) is not None:
                 yield code, summary
@@ -90,7 +92,9 @@ def _block_summaries(
         yield from _dense_summaries(table, as_gram, centre)
 
 
-def _dense_summaries(table: Table, as_gram: bool, centre: bool) -> Any:
+def _dense_summaries(
+    table: Table, as_gram: bool, centre: bool
+) -> Iterator[tuple[int, Summary]]:
     for code, rows, weights in table.class_blocks(table.shape[1]):
         if sparse.issparse(rows):
             rows = rows.toarray()

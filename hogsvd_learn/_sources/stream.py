@@ -43,10 +43,8 @@ class Stream:
     def merged(self, other: "Stream") -> "Stream":
         if not (self.summaries and other.summaries):
             return self if self.summaries else other
-        summaries, classes = (
-            merge_by_class(self.summaries, other.summaries),
-            self.classes,
-        )
+        summaries = merge_by_class(self.summaries, other.summaries)
+        classes = self.classes
         if len(summaries) > len(classes):
             dtype = np.dtype(object)
             if classes.dtype.kind == other.classes.dtype.kind:

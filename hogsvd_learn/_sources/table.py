@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 SKIPPED = -1  # the code of a row that takes no part
 # Values converted to float64 at a time.
-BLOCK_VALUES = 2**22
+BLOCK_VALUES = 2**21
 # Classes are gathered within windows of this many values, so that a file larger than
 # memory is read from disk once rather than once a class.
 _WINDOW_VALUES = 3 * 2**24
