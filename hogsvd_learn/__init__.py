@@ -1,6 +1,6 @@
 """The higher-order GSVD for rank-deficient matrices, for NumPy and scikit-learn."""
 
-from . import theory
+from . import plot, theory
 from ._core.decomposition import hocsd, hogsvd
 from ._core.result import HOGSVDResult
 from ._estimators.base import AllIsolatedWarning
@@ -20,5 +20,6 @@ __all__ = [
     "IncrementalHOGSVD",
     "hocsd",
     "hogsvd",
+    "plot",
     "theory",
 ]

@@ -92,8 +92,11 @@ class FactorBlock:
         return FactorBlock(self.F * factors)
 
     def moments(self, vectors: Array) -> tuple[Array, Array]:
-        images = la.matmul(self.F, vectors)
-        if self._is_short and len(self.F) < vectors.shape[1]:
+        return self.moments_of_images(la.matmul(self.F, vectors))
+
+    def moments_of_images(self, images: Array) -> tuple[Array, Array]:
+        """The moments of the z whose images Fz these are."""
+        if len(self.F) < images.shape[1]:
             outer = la.hermitian_product(la.gram(la.adjoint(self.F)), images)
             squares = la.column_products(images, outer)
         else:

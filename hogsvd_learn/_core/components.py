@@ -24,6 +24,7 @@ class Components:
     pi: float
     vectors: Array  # columns of Z
     patterns: Array  # rows of Vᴴ
+    images: list[Array]  # the B_i = Q_i Z, if they were asked for
     singular_values: Array
     eigenvalues: Array
     relative_eigenvalues: Array
@@ -40,6 +41,8 @@ def find_components(
     tol: float,
     n_components: int | None = None,
     order: str = "isolated",
+    *,
+    with_images: bool = False,
 ) -> Components:
     n_classes, tol = len(names), max(tol, space.rounding)
     n_kept = space.rank if n_components is None else n_components
@@ -50,20 +53,22 @@ def find_components(
         )
     spectrum = resolve_ties(diagonalise(space, pi, names), space)
 
-    def measure(spectrum: Spectrum) -> tuple[Array, Array, Array]:
+    def measure(spectrum: Spectrum) -> tuple[Array, list[Array], Array, Array]:
         # Measuring costs as much as solving, so skip what will not be reported.
         wanted = _near_a_bound(spectrum, pi, n_classes, tol) | (order == "per_class")
         wanted[_by_eigenvalue(spectrum.ties, order)[:n_kept]] = True
         columns = np.flatnonzero(wanted)
-        return columns, *space.measure(spectrum.vectors[:, columns])
+        vectors = spectrum.vectors[:, columns]
+        images = space.images(vectors) if with_images else []
+        return columns, images, *space.measure(vectors, images)
 
-    columns, shares, isolation = measure(spectrum)
+    columns, images, shares, isolation = measure(spectrum)
     isolated = isolation >= 1 - tol
     mixed = 1 - shares.max(axis=0) > 2 * (1 - isolation) + space.noise
     if n_classes > 2 and (isolated & mixed).any():
         spectrum = split_by_class(spectrum, space, columns[isolated])
         spectrum = resolve_ties(spectrum, space)
-        columns, shares, isolation = measure(spectrum)
+        columns, images, shares, isolation = measure(spectrum)
 
     sigmas = _singular_values(shares, space.sigma_noise)
     owners = sigmas.argmax(axis=0)
@@ -77,7 +82,13 @@ def find_components(
     position = np.empty(len(columns), np.intp)
     position[chosen] = np.arange(len(chosen))
 
-    vectors, patterns = _signed(spectrum.vectors[:, columns[chosen]], space)
+    vectors = spectrum.vectors[:, columns[chosen]]
+    patterns = space.frame.patterns(vectors)
+    phases = _phases(patterns)
+    patterns *= phases.conj()[:, None]
+    vectors *= phases
+    for i, image in enumerate(images):
+        images[i] = image.take(chosen, axis=1) * phases
     ceiling = largest_deviation(pi, n_classes)
     deviations = np.minimum(spectrum.deviations[columns[chosen]], ceiling)
     return Components(
@@ -86,6 +97,7 @@ def find_components(
         pi=pi,
         vectors=vectors,
         patterns=patterns,
+        images=images,
         singular_values=sigmas[:, chosen],
         eigenvalues=tau_of_deviation(deviations, pi, n_classes),
         relative_eigenvalues=deviations / ceiling,
@@ -129,15 +141,13 @@ def _singular_values(shares: Array, noise: float) -> Array:
     return np.where(sigmas > largest - noise, largest, sigmas)
 
 
-def _signed(vectors: Array, space: Space) -> tuple[Array, Array]:
-    """Z and the patterns, with each pattern's first largest entry made positive."""
-    patterns = space.frame.patterns(vectors)
+def _phases(patterns: Array) -> Array:
+    """The sign or phase of each pattern's first largest entry."""
+    phases = np.empty(len(patterns), patterns.dtype)
     for part in la.slices(len(patterns), 2**16 // patterns.shape[1]):
         rows = patterns[part]
         sizes = np.abs(rows)
         large = sizes >= (1 - _EQUAL_ENTRIES) * sizes.max(axis=1, keepdims=True)
         leading = rows[np.arange(len(rows)), large.argmax(axis=1)]
-        phases = leading / np.abs(leading)
-        rows *= phases.conj()[:, None]
-        vectors[:, part] *= phases
-    return vectors, patterns
+        phases[part] = leading / np.abs(leading)
+    return phases

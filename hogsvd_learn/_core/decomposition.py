@@ -63,7 +63,8 @@ def hogsvd(
     rule = RankRule.for_data(sum(map(len, arrays)), arrays[0].shape[1], eps, rank_tol)
     space = whiten_factors([FactorBlock(array) for array in arrays], rule)
     names = [f"matrix {i}" for i in range(len(arrays))]
-    found = find_components(space, names, resolve_pi(pi, len(arrays)), tol)
+    pi = resolve_pi(pi, len(arrays))
+    found = find_components(space, names, pi, tol, with_images=True)
 
     V = la.adjoint(found.patterns)
     n_extra = len(V) - space.rank if full_matrices else 0
@@ -77,7 +78,7 @@ def hogsvd(
 
     sigmas = extended(found.singular_values, 0)
     return HOGSVDResult(
-        U=_left_vectors(space, extended(found.vectors, 0), sigmas),
+        U=_left_vectors([extended(B, 0) for B in found.images], sigmas, space),
         singular_values=sigmas,
         V=V,
         eigenvalues=extended(found.eigenvalues, np.nan),
@@ -119,10 +120,9 @@ def hocsd(
     return hogsvd(arrays, pi=pi, tol=tol)
 
 
-def _left_vectors(space: Space, vectors: Array, sigmas: Array) -> list[Array]:
-    factors = [block.F for block in space.blocks if isinstance(block, FactorBlock)]
-    pairs = zip((la.matmul(Q, vectors) for Q in factors), sigmas, strict=True)
-    if len(factors) == 2:
+def _left_vectors(images: list[Array], sigmas: Array, space: Space) -> list[Array]:
+    pairs = zip(images, sigmas, strict=True)
+    if len(images) == 2:
         return [orthonormal_left_vectors(*pair) for pair in pairs]
     return [normalised_left_vectors(*pair, space.sigma_noise) for pair in pairs]
 

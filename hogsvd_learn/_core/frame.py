@@ -22,25 +22,40 @@ _MAX_MAGNIFICATION = 1e5
 class Frame:
     """R of A = QR, and the pseudoinverse of Rᴴ, each with one row a direction.
 
-    For wide data both are held in an orthonormal basis of the row space, so that
-    they are small. ``lifts`` then take rows from that basis to the columns.
+    Both may be held in an orthonormal basis of the row space, which keeps them small
+    for wide data. ``lifts`` then take rows from that basis to the columns.
     """
 
     R: Array
-    dual: Array
+    dual: Array | None  # None if R is upper triangular, when a solve takes its place
     lifts: tuple[Lift, ...] = ()
 
     def patterns(self, vectors: Array) -> Array:
         """Rows of Vᴴ = ZᴴR."""
-        return self._lifted(la.matmul(la.adjoint(vectors), self.R))
+        return self._lifted(self._unlifted_patterns(vectors))
 
     def filters(self, vectors: Array) -> Array:
         """Rows of V's pseudoinverse."""
-        return self._lifted(la.matmul(la.adjoint(vectors), self.dual))
+        return self._lifted(self._unlifted_filters(vectors))
+
+    def restricted(self, basis: Array) -> "Frame":
+        """The frame of these orthonormal directions."""
+        R, dual = self._unlifted_patterns(basis), self._unlifted_filters(basis)
+        return replace(self, R=R, dual=dual)
 
     def within(self, lift: Lift) -> "Frame":
         """This frame, for rows that were coordinates in an orthonormal basis."""
         return replace(self, lifts=(*self.lifts, lift))
+
+    def _unlifted_patterns(self, vectors: Array) -> Array:
+        if self.dual is None:
+            return la.adjoint(la.lower_product(la.adjoint(self.R), vectors))
+        return la.matmul(la.adjoint(vectors), self.R)
+
+    def _unlifted_filters(self, vectors: Array) -> Array:
+        if self.dual is None:
+            return la.adjoint(la.solve_upper(self.R, vectors))
+        return la.matmul(la.adjoint(vectors), self.dual)
 
     def _lifted(self, rows: Array) -> Array:
         for lift in self.lifts:
@@ -50,8 +65,8 @@ class Frame:
 
 def triangular_frame(lower: Array, units: Array, live: Array, width: int) -> Frame:
     """The frame of R = Lᴴ diag(units), whose live columns are independent."""
-    R, dual = la.adjoint(lower) * units, la.invert_lower(lower) / units
-    return Frame(_padded(R, live, width), _padded(dual, live, width))
+    lift = partial(_padded, live=live, width=width)
+    return Frame(la.adjoint(lower) * units, None, (lift,))
 
 
 def row_space_frame(R: Array, units: Array, live: Array, width: int) -> Frame:
@@ -87,7 +102,7 @@ def _pivoted_dual(R: Array) -> Array:
         la.adjoint(R[:, order]), overwrite_a=True, mode="economic", pivoting=True
     )
     dual = np.empty_like(R)
-    dual[np.ix_(pivots, order)] = la.blas("trsm", upper)(1.0, upper, la.adjoint(Q))
+    dual[np.ix_(pivots, order)] = la.solve_upper(upper, la.adjoint(Q))
     return dual
 
 

@@ -88,6 +88,14 @@ def solve_lower(lower: Array, b: Array) -> Array:
     return trsm(1.0, lower, b.T, side=1, lower=True, trans_a=1).T
 
 
+def solve_upper(upper: Array, b: Array) -> Array:
+    return blas("trsm", upper, b)(1.0, upper, b)
+
+
+def lower_product(lower: Array, b: Array) -> Array:
+    return blas("trmm", lower, b)(1.0, lower, b, lower=True)
+
+
 def invert_lower(lower: Array) -> Array:
     inverse, info = lapack("trtri", lower)(lower, lower=True)
     if info:

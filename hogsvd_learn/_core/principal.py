@@ -22,13 +22,8 @@ class PrincipalSpace:
         """Keep the leading ``max_rank`` singular directions of the stack."""
         rotation, values, axes = la.svd(space.frame.R)
         rotation = np.asfortranarray(rotation[:, :max_rank])
-        frame = replace(
-            space.frame,
-            R=la.matmul(rotation.T, space.frame.R),
-            dual=la.matmul(rotation.T, space.frame.dual),
-        )
         blocks = [block.restricted(rotation) for block in space.blocks]
-        turned = Space.unshrunk(blocks, frame, space.loss)
+        turned = Space.unshrunk(blocks, space.frame.restricted(rotation), space.loss)
         return cls(turned, values[:max_rank], axes[:max_rank])
 
     def shrunk(self, shrinkage: float) -> Space:

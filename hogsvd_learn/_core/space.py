@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import linalg as la
-from .blocks import Block, GramBlock
+from .blocks import Block, FactorBlock, GramBlock
 from .frame import Frame
 from .linalg import EPS, Array
 
@@ -48,8 +48,16 @@ class Space:
     def zeros(self, size: int) -> Array:
         return np.zeros((size, size), self.frame.R.dtype, order="F")
 
-    def measure(self, vectors: Array) -> tuple[Array, Array]:
-        """σ_ik² = z_kᴴP_i z_k, and the isolation Σ‖(P_i − cI) z_k‖² / (1 − c)."""
+    def images(self, vectors: Array) -> list[Array]:
+        """B_i = Q_i Z, for the blocks that are held as factors."""
+        factors = (block.F for block in self.blocks if isinstance(block, FactorBlock))
+        return [la.matmul(Q, vectors) for Q in factors]
+
+    def measure(self, vectors: Array, images: list[Array]) -> tuple[Array, Array]:
+        """σ_ik² = z_kᴴP_i z_k, and the isolation Σ‖(P_i − cI) z_k‖² / (1 − c).
+
+        ``images`` is every class's B_i if the caller has them, and empty otherwise.
+        """
         n_classes = len(self.blocks)
         if vectors.shape[1] == 0:
             return np.empty((n_classes, 0)), np.empty(0)
@@ -58,7 +66,10 @@ class Space:
         ridge = np.einsum("i,ik->k", self.ridge, weights)
         shares, squares = np.empty((n_classes, len(ridge))), np.zeros(len(ridge))
         for i, block in enumerate(self.blocks):
-            energies, block_squares = block.moments(vectors)
+            if images and isinstance(block, FactorBlock):
+                energies, block_squares = block.moments_of_images(images[i])
+            else:
+                energies, block_squares = block.moments(vectors)
             if isinstance(block, GramBlock):
                 energies[energies < self.loss + 4 * EPS] = 0
             shares[i] = energies + ridge
