@@ -216,3 +216,20 @@ def test_no_fold_leaks():
     assert cross_val_score(model, X, y, cv=folds).mean() > 0.9
     leaked = HOGSVD(10, shrinkage=0.5).fit_transform(X, shuffled)
     assert cross_val_score(LogisticRegression(), np.abs(leaked), shuffled).mean() > 0.7
+
+
+@pytest.mark.parametrize(
+    "relabel",
+    [
+        lambda y: pd.cut(y, 3),
+        lambda y: np.datetime64("2020-01-01") + y,
+        lambda y: (np.datetime64("2020-01-01") + y).astype(object),
+    ],
+)
+def test_labels_that_classifiers_refuse_are_searched_too(relabel):
+    rows, labels = h.random_classes()
+    search = HOGSVDCV(2, shrinkages=[0.1], cv=2)
+    expected = search.fit(rows, labels).cv_results_["mean_test_score"]
+    search.fit(rows, relabel(labels))
+    assert search.cv_results_["mean_test_score"].tolist() == expected.tolist()
+    assert search.classes_.tolist() == np.unique(relabel(labels)).tolist()

@@ -245,3 +245,12 @@ def test_warns_only_when_every_direction_is_isolated(digits):
         HOGSVD(shrinkage=0.1).fit(X, y)
         HOGSVD(max_rank=5).fit(X, y)
         HOGSVD(2).fit(*digits)
+
+
+@pytest.mark.parametrize("center", [None, "global"])
+def test_centred_wide_data_warns_too(center):
+    rows, labels = h.random_classes(sizes=(5, 5, 5), n=40)
+    if center is None:  # as a scaler earlier in a Pipeline leaves them
+        rows -= rows.mean(axis=0)
+    with pytest.warns(AllIsolatedWarning, match="All but 2 of the 14"):
+        HOGSVD(center=center).fit(rows, labels)

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from hogsvd_learn import HOGSVD
+from hogsvd_learn import HOGSVD, IncrementalHOGSVD
 
 from . import helpers as h
 
@@ -255,3 +255,50 @@ def test_csv_files_as_people_save_them():
     ]:
         with pytest.raises(ValueError, match=message):
             fit_csv(variant)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        HOGSVD(center="global"),
+        HOGSVD(center="class", solver="qr"),
+        HOGSVD(center="global", solver="randomized", max_rank=7, random_state=0),
+        IncrementalHOGSVD(center="global", batch_size=50),
+    ],
+)
+@pytest.mark.parametrize("dtype", ["float32", "Float32"])
+def test_a_float32_column_costs_an_exact_one_nothing(model, dtype):
+    rows, labels = h.random_classes()
+    seconds = np.random.default_rng(0).integers(20, size=len(labels))
+    frame = pd.DataFrame(rows).add_prefix("x").astype({"x0": dtype})
+    expected = model.fit(frame.assign(time=seconds), labels).eigenvalues_
+    model.fit(frame.assign(time=1_700_000_000 + seconds), labels)
+    assert model.rank_ == 7
+    np.testing.assert_allclose(model.eigenvalues_, expected, rtol=1e-6)
+
+
+def test_rank_tol_keeps_what_float32_rounding_would_drop():
+    rows, labels = h.random_classes(n=40)
+    rows = (rows + 1e6).astype(np.float32)
+    assert HOGSVD(center="global").fit(rows, labels).rank_ < 40
+    assert HOGSVD(center="global", rank_tol=1e-9).fit(rows, labels).rank_ == 40
+
+
+def test_dates_are_the_same_labels_in_any_unit():
+    rows, labels = h.random_classes()
+    days = np.datetime64("2020-01-01") + labels
+    model = IncrementalHOGSVD(class_weight={pd.Timestamp("2020-01-02"): 3})
+    for unit, part in (("ns", slice(60)), ("s", slice(60, None))):
+        model.partial_fit(rows[part], days[part].astype(f"M8[{unit}]"))
+    expected = HOGSVD(class_weight={1: 3}).fit(rows, labels)
+    np.testing.assert_allclose(model.components_, expected.components_, atol=1e-10)
+    assert "share_2020-01-03 00:00:00" in model.describe()
+    ticks = HOGSVD().fit(rows, labels.astype("m8[ns]")).classes_
+    assert ticks.tolist() == [pd.Timedelta(i, "ns") for i in range(3)]
+
+
+def test_labels_that_only_look_alike_are_refused():
+    rows, labels = h.random_classes()
+    names = np.array(["caf\xe9", "cafe\u0301", "tea"])
+    with pytest.raises(ValueError, match="accent"):
+        HOGSVD().fit(rows, names[labels])

@@ -9,9 +9,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.stats import loguniform, uniform
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import FitFailedWarning, NotFittedError
-from sklearn.model_selection import GridSearchCV
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.model_selection import (
+    GridSearchCV,
+    HalvingGridSearchCV,
+    RandomizedSearchCV,
+)
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import (
@@ -66,9 +72,9 @@ def assert_apart(artists):
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
-def grid_search(grid, **options):
+def grid_search(grid, search=GridSearchCV, **options):
     pipeline = make_pipeline(HOGSVD(2), LinearDiscriminantAnalysis())
-    return GridSearchCV(pipeline, grid, cv=3, **options).fit(*h.random_classes())
+    return search(pipeline, grid, cv=3, **options).fit(*h.random_classes())
 
 
 def test_spectrum_shows_the_values_and_marks_the_subspaces(model):
@@ -238,6 +244,31 @@ def test_a_failed_candidate_leaves_a_gap(digits):
     display = PiSearchDisplay.from_estimator(search)
     assert_array_equal(np.isnan(display.mean_scores), [[True, False]])
     assert {"0", "∞"} <= texts(display)
+
+
+def test_a_random_search_has_each_point_at_its_own_pi():
+    grid = {"hogsvd__pi": loguniform(1e-3, 1e3), "hogsvd__shrinkage": uniform(0, 0.9)}
+    search = grid_search(grid, RandomizedSearchCV, n_iter=12, random_state=0)
+    display = PiSearchDisplay.from_estimator(search)
+    points = np.vstack([bars.lines[0].get_xydata() for bars in display.ax_.containers])
+    places = np.sort(points[np.isfinite(points[:, 1]), 0])
+    assert_allclose(10**places, np.sort(search.cv_results_["param_hogsvd__pi"]))
+    assert "shrinkage" in texts(display)
+
+
+def test_a_halving_search_shows_its_last_round():
+    grid = {"hogsvd__pi": [0.01, 0.1, 1, 10]}
+    search = grid_search(grid, HalvingGridSearchCV, factor=2, random_state=0)
+    results = pd.DataFrame(search.cv_results_).query("iter == iter.max()")
+    expected = results.sort_values("param_hogsvd__pi")["mean_test_score"]
+    assert_allclose(PiSearchDisplay.from_estimator(search).mean_scores[0], expected)
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
+def test_invalid_values_of_pi_have_no_place():
+    with pytest.warns(FitFailedWarning):
+        search = grid_search({"hogsvd__pi": ["Auto", -1, 2]})
+    assert PiSearchDisplay.from_estimator(search).pis.tolist() == [2]
 
 
 def test_a_long_grid_has_ticks_that_do_not_collide():

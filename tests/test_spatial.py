@@ -86,7 +86,7 @@ def test_a_flat_trial_gives_finite_features():
         (X[0], "3D array"),
         ([X[0], X[1, :, :9]], "same shape"),
         (X[:, :9], "9 channels.*10"),
-        (np.where(np.arange(10)[:, None] == 6, np.nan, X), "NaN.*column 6"),
+        (np.where(np.arange(10)[:, None] == 6, np.nan, X), "NaN.*channel 6"),
     ],
 )
 def test_bad_trials(trials, message):
@@ -99,3 +99,10 @@ def test_bad_fits():
         HOGSVDSpatialFilter(transform_into="average_power").fit(X, y)
     with pytest.raises(ValueError, match="60 rows and 59 labels"):
         HOGSVDSpatialFilter().fit(X, y[1:])
+
+
+def test_nan_is_named_by_trial_and_channel():
+    trials = np.random.default_rng(0).standard_normal((6, 4, 9))
+    trials[5, 2, 7] = np.nan
+    with pytest.raises(ValueError, match="channel 2 of trial 5"):
+        HOGSVDSpatialFilter().fit(trials, [0, 1] * 3)

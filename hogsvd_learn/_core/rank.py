@@ -9,6 +9,9 @@ from . import linalg as la
 from .blocks import Block
 from .linalg import EPS, Array
 
+# The relative rounding of stored values: one for all the columns, or one for each.
+Precision = float | Array
+
 _EPS32 = float(np.finfo(np.float32).eps)
 _EPS16 = float(np.finfo(np.float16).eps)
 
@@ -24,7 +27,8 @@ class RankRule:
 
     arithmetic: float  # relative to the largest singular value
     storage: float  # relative to a column before centring
-    eps: float
+    eps: float  # of the coarsest column
+    coarseness: Precision  # each column's own eps, over that
     # Coordinates in an orthonormal basis share one unit. Scaling each on its own
     # would blow one that holds only rounding up into a direction.
     one_unit: bool = False
@@ -32,15 +36,17 @@ class RankRule:
 
     @classmethod
     def for_data(
-        cls, n_rows: int, n_columns: int, eps: float, rank_tol: float | None
+        cls, n_rows: int, n_columns: int, precision: Precision, rank_tol: float | None
     ) -> "RankRule":
+        eps = float(np.max(precision))
+        coarseness = precision / eps
         if rank_tol is not None:
-            return cls(max(rank_tol, EPS), 0.0, eps)
+            return cls(max(rank_tol, EPS), 0.0, eps, coarseness)
         storage = 3 * min(eps, _EPS32) * np.sqrt(n_columns)
         if eps >= _EPS16:
             # The worst case would cut real directions, so allow for the typical one.
             storage = max(storage, eps * (1 + np.sqrt(n_columns / n_rows)) / 2)
-        return cls(EPS * max(n_rows, n_columns), float(storage), eps)
+        return cls(EPS * max(n_rows, n_columns), float(storage), eps, coarseness)
 
     def cutoff(self, largest: float) -> float:
         return self.arithmetic * largest + self.storage
@@ -57,10 +63,12 @@ class RankRule:
         now = np.zeros(1)
         for block in blocks:
             now = np.hypot(now, block.column_norms())
-        before = np.hypot(now, offsets)
         if self.one_unit:
-            now = np.full_like(now, now.max())
-            before = np.full_like(now, np.hypot(before.max(), self.removed_offset))
+            largest = np.hypot(np.hypot(now, offsets).max(), self.removed_offset)
+            now, before = np.full_like(now, now.max()), np.full_like(now, largest)
+        else:
+            # A timestamp beside float32 columns has lost nothing to its offset.
+            before = np.hypot(now, self.coarseness * offsets)
         live = np.flatnonzero(now > 2 * min(self.eps, _EPS32) * before)
         if live.size == 0:
             raise ValueError(

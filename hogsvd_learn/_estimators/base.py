@@ -38,7 +38,7 @@ SOLVED_NAMES = frozenset(
 
 
 class AllIsolatedWarning(UserWarning):
-    """Every direction of an unshrunk fit is isolated, so its features may overfit."""
+    """An unshrunk fit isolates every direction that it can, so it may overfit."""
 
 
 class BaseHOGSVD(
@@ -114,7 +114,8 @@ class BaseHOGSVD(
         columns = rows.column_state()
         source = rows.for_training(labels)
         solution = Problem(source, labels, rows.eps, setup).solve(request)
-        return columns | solution_state(solution, labels.classes, request)
+        n_rows = int(labels.counts.sum())
+        return columns | solution_state(solution, labels.classes, request, n_rows)
 
     def _replace_state(self, state: dict[str, Any]) -> None:
         for name in [name for name in vars(self) if _is_fitted_name(name)]:
@@ -151,21 +152,28 @@ def _is_fitted_name(name: str) -> bool:
     return name in SOLVED_NAMES or (name.endswith("_") and not name.startswith("_"))
 
 
-def solution_state(
-    solution: Solution, classes: Array, request: Request
-) -> dict[str, Any]:
-    """The fitted attributes, as plain arrays."""
-    found, k = solution.components, solution.components.n_kept
-    if len(found.isolated) == found.rank and request.shrinkage == 0:
+def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
+    # Centring leaves one dependence among the rows, which spares N − 1 directions.
+    if n_isolated == rank or (n_isolated and rank == n_rows - 1):
+        which = "All" if n_isolated == rank else f"All but {rank - n_isolated} of the"
         warnings.warn(
-            f"All {found.rank} directions are isolated. That happens whenever the "
+            f"{which} {rank} directions are isolated. That happens whenever the "
             "classes' rows are linearly independent, as with no more rows than "
             "columns, even under random labels. So it says nothing about the classes, "
             "pi has no effect, and the features may overfit. Set shrinkage (0.5 is a "
             "good start), or set max_rank well below the number of rows.",
             AllIsolatedWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
+
+
+def solution_state(
+    solution: Solution, classes: Array, request: Request, n_rows: int
+) -> dict[str, Any]:
+    """The fitted attributes, as plain arrays."""
+    found, k = solution.components, solution.components.n_kept
+    if request.shrinkage == 0:
+        _warn_if_all_isolated(len(found.isolated), found.rank, n_rows)
 
     def kept(rows: Array) -> Array:
         return rows if len(rows) == k else rows[:k].copy()

@@ -147,20 +147,19 @@ class HOGSVDCV(TabularHOGSVD):
         rows.require_in_memory("HOGSVDCV")
         n_rows = rows.X.shape[0]
         classes, codes = encode(y, n_rows)
-        y, weights = classes[codes], read_weights(sample_weight, n_rows)
+        y, weights = _target(classes, codes), read_weights(sample_weight, n_rows)
         labels = self._training_labels(Labels.of(classes, codes, weights))
         check_finite(rows.X, rows.columns)
 
         routed = self._route(weights, groups, params)
         splitter = self._splitter(y, labels, routed.split.get("groups"))
         splits = list(splitter.split(rows.X, y, **routed.split))
-        request = self._request("auto", 0, len(labels.classes))
         search = Search(
             rows,
             y,
             labels,
             setup,
-            request,
+            self._request("auto", 0, len(labels.classes)),
             candidates,
             self._classifier(),
             self._scorer(),
@@ -256,6 +255,12 @@ class HOGSVDCV(TabularHOGSVD):
             ours if self.estimator is None else dict(routed.estimator.fit),
             dict(routed.scorer.score) if has_scorer else ours,
         )
+
+
+def _target(classes: Array, codes: Array) -> Array:
+    """y for the classifier: indices in place of labels that it would refuse."""
+    is_plain = classes.dtype.kind in "biufU" or isinstance(classes[0], str)
+    return classes[codes] if is_plain else codes
 
 
 def _grid(values: Any, name: str) -> list[Any]:

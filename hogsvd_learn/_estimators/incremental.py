@@ -149,9 +149,9 @@ class IncrementalHOGSVD(TabularHOGSVD):
     def _solve(self, stream: Stream) -> dict[str, Any]:
         classes, prepared = stream.prepare(self._checked_setup())
         request = self._request(self.pi, self.shrinkage, len(classes))
-        return solution_state(
-            prepared.solve(request, class_names(classes)), classes, request
-        )
+        solution = prepared.solve(request, class_names(classes))
+        n_rows = sum(stream.summaries[label].count for label in classes.tolist())
+        return solution_state(solution, classes, request, n_rows)
 
     def _has_rows(self) -> bool:
         return "_stream" in vars(self)

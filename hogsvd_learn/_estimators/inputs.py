@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._core.linalg import Array
-from .._core.rank import storage_eps
+from .._core.rank import Precision, storage_eps
 from .._sources import dask, frames, passes
 from .._sources.labels import Labels
 from .._sources.table import SKIPPED, Source, Table, project
@@ -21,7 +21,7 @@ class Rows:
     """An ndarray, a CSR array or a Dask array, with what its container knew."""
 
     X: Any
-    eps: float
+    eps: Precision
     columns: list[object] | None
 
     @classmethod
@@ -29,6 +29,7 @@ class Rows:
         """``counted=False`` lets a Dask array's row count stay unknown."""
         columns = frames.column_names(X)
         frames.refuse_unnamed(columns)
+        eps: Precision
         if dask.is_dask(X):
             X = dask.as_row_chunks(X)
             X, eps = dask.with_known_sizes(X) if counted else X, storage_eps(X.dtype)

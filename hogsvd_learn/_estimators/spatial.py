@@ -24,6 +24,7 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         How many filters to keep. None keeps as many as the rank.
     transform_into : {"log_power", "sources"}, default="log_power"
         The log of each filtered signal's mean square, or the signals themselves.
+        Those are 3-D, so ``set_output`` cannot put them in a data frame.
     pi, shrinkage, center, class_weight, max_rank, component_order, tol, rank_tol
         As for :class:`HOGSVD`.
     solver, random_state
@@ -163,6 +164,12 @@ def _read_trials(X: Any) -> Array:
             "X must be a dense 3D array of trials, channels and times, and not empty; "
             f"got shape {trials.shape}. Use X[None] for one trial, or HOGSVD for "
             "a table."
+        )
+    if trials.dtype.kind == "f" and not (finite := np.isfinite(trials)).all():
+        trial, channel, _ = np.unravel_index(finite.argmin(), trials.shape)
+        raise ValueError(
+            f"X contains NaN or infinity, first in channel {channel} of trial {trial}. "
+            "Drop that trial, or interpolate the channel."
         )
     return trials
 

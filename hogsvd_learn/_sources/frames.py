@@ -1,15 +1,15 @@
 """Tables as people load them, turned into numeric arrays or refused by name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._core.linalg import Array
-from .._core.rank import storage_eps
+from .._core.linalg import EPS, Array
+from .._core.rank import Precision, storage_eps
 
 _UNNAMED = re.compile(r"(Unnamed: \d+)?")
 
@@ -31,8 +31,8 @@ def refuse_unnamed(columns: Sequence[object] | None) -> None:
             )
 
 
-def read_rows(X: Any) -> tuple[Any, float]:
-    """X as a real ndarray or CSR array, and the rounding of its coarsest column.
+def read_rows(X: Any) -> tuple[Any, Precision]:
+    """X as a real ndarray or CSR array, and the rounding of its columns.
 
     Arrays keep their type and their memory. NaN is left for the passes to find.
     """
@@ -75,7 +75,7 @@ def numeric_array(X: Any, columns: Sequence[object] | None) -> Any:
     return _side_by_side(list(X.T), names, len(X))[0]
 
 
-def _read_frame(X: Any, columns: list[object]) -> tuple[Any, float]:
+def _read_frame(X: Any, columns: list[object]) -> tuple[Any, Precision]:
     if not isinstance(X, pd.DataFrame):
         if hasattr(X, "column_names"):
             return _read_frame(X.to_pandas(), columns)
@@ -87,7 +87,7 @@ def _read_frame(X: Any, columns: list[object]) -> tuple[Any, float]:
         return read_rows(X.sparse.to_coo())
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         rows = X.to_numpy(np.result_type(*dtypes))
-        return rows, max(map(storage_eps, dtypes))
+        return rows, _precision(X.dtypes)
     return _side_by_side([_unwrapped(c) for _, c in X.items()], columns, len(X))
 
 
@@ -101,13 +101,18 @@ def _unwrapped(column: pd.Series) -> Array:
 
 def _side_by_side(
     columns: list[Array], names: Sequence[object], n_rows: int
-) -> tuple[Array, float]:
+) -> tuple[Array, Precision]:
     numbers = [_numbers(c, name) for c, name in zip(columns, names, strict=True)]
     dtypes = {column.dtype for column in numbers} or {np.dtype(float)}
     rows = np.empty((n_rows, len(numbers)), np.result_type(*dtypes), order="F")
     for j, column in enumerate(numbers):
         rows[:, j] = column
-    return rows, max(map(storage_eps, dtypes))
+    return rows, _precision(column.dtype for column in numbers)
+
+
+def _precision(dtypes: Iterable[np.dtype]) -> Precision:
+    each = [storage_eps(dtype) for dtype in dtypes]
+    return np.array(each) if len(set(each)) > 1 else max(each, default=EPS)
 
 
 def _numbers(column: Array, name: object) -> Array:

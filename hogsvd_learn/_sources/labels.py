@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -115,6 +116,11 @@ def _label_vector(y: Any) -> Array:
         )
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported in y, which must be class labels.")
+    if values.dtype.kind in "Mm" and np.datetime_data(values.dtype)[0] == "ns":
+        # Python has no nanoseconds, so these labels would be listed as integers.
+        micro = values.astype(f"{values.dtype.kind}8[us]")
+        is_exact = np.array_equal(micro, values, equal_nan=True)
+        return micro if is_exact else pd.Index(values).to_numpy(object)
     if not values.dtype.isnative:  # pandas cannot hash the other byte order
         return values.astype(values.dtype.newbyteorder("="))
     return values
@@ -131,10 +137,11 @@ def as_classes(labels: Sequence[Any], dtype: np.dtype) -> Array:
         )
     spellings: dict[str, str] = {}
     for text in texts:
-        if (twin := spellings.setdefault(text.strip(), text)) != text:
+        if (twin := spellings.setdefault(normalize("NFC", text.strip()), text)) != text:
             raise ValueError(
-                f"The labels {twin!r} and {text!r} in y differ only in surrounding "
-                "spaces. Strip them, for example with y.str.strip()."
+                f"The labels {twin!a} and {text!a} in y differ only in surrounding "
+                "spaces or in how an accent is encoded. Make them one, for example "
+                "with y.str.strip().str.normalize('NFC')."
             )
     numeric = all(isinstance(label, Real | np.bool_) for label in labels)
     classes = np.array(labels, None if numeric and dtype == np.dtype(object) else dtype)

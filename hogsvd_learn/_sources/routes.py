@@ -9,7 +9,7 @@ import numpy as np
 from .._core import linalg as la
 from .._core.linalg import EPS, Array
 from .._core.memory import TooLargeError
-from .._core.rank import RankRule
+from .._core.rank import Precision, RankRule
 from .._core.solve import Prepared, Request, Solution
 from .._core.spectrum import SMALL_PI
 from .._core.stack import Stack, stack_summaries
@@ -44,7 +44,7 @@ class Problem:
     """Labelled rows, which each route reads at most once for any number of solves."""
 
     def __init__(
-        self, source: Source, labels: Labels, eps: float, setup: Setup
+        self, source: Source, labels: Labels, eps: Precision, setup: Setup
     ) -> None:
         self._source, self._labels, self._setup = source, labels, setup
         self._names = class_names(labels.classes)
@@ -159,7 +159,7 @@ class Problem:
             self._source, self._scales, origins, setup.max_rank, setup.seed
         )
         stack = self._stack(self._source, projection=passes.Projection(basis, mean))
-        offset = float(la.column_norms(mean[:, None])[0])
+        offset = float(la.column_norms((self._rule.coarseness * mean)[:, None])[0])
         rule = replace(self._rule, one_unit=True, removed_offset=offset)
         space = whiten_factors(stack.blocks, rule, stack.offsets)
         space = replace(space, frame=space.frame.within(partial(la.matmul, b=basis)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.linalg import EPS, Array
-from .._core.rank import RankRule
+from .._core.rank import Precision, RankRule
 from .._core.solve import Prepared
 from .._core.stack import stack_summaries
 from .._core.summary import Summary, merge_by_class
@@ -22,7 +22,7 @@ class Stream:
 
     summaries: dict[Any, Summary] = field(default_factory=dict)
     classes: Array = field(default_factory=lambda: np.empty(0))
-    eps: float = EPS  # of the coarsest batch
+    eps: Precision = EPS  # of the coarsest batch
 
     @property
     def n_rows(self) -> int:
@@ -34,7 +34,7 @@ class Stream:
             counts[label] = counts.get(label, 0) + count
         sizes.require_qr(np.array(list(counts.values()), int), width)
 
-    def extended(self, source: Source, labels: Labels, eps: float) -> "Stream":
+    def extended(self, source: Source, labels: Labels, eps: Precision) -> "Stream":
         by_code = passes.summarise(source, as_gram=False, centre=True)
         names = labels.classes.tolist()
         summaries = {names[code]: summary for code, summary in by_code.items()}
@@ -50,7 +50,7 @@ class Stream:
             if classes.dtype.kind == other.classes.dtype.kind:
                 dtype = np.result_type(classes, other.classes)
             classes = np.sort(as_classes(list(summaries), dtype))
-        return Stream(summaries, classes, max(self.eps, other.eps))
+        return Stream(summaries, classes, np.maximum(self.eps, other.eps))
 
     def prepare(self, setup: Setup) -> tuple[Array, Prepared]:
         """The classes that have weight, and their whitened space."""

@@ -1,7 +1,6 @@
 """Cross-validated score against π."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.linalg import Array
 from . import _canvas as canvas
 
+_MARKERS = "os^DvPX<"  # more lines than these get a colour bar
 _TICK_SPACING = 0.1  # of the axis
 
 
@@ -58,6 +58,7 @@ class PiSearchDisplay:
         ----------
         search : HOGSVDCV, or GridSearchCV over a ``pi`` at any depth of a Pipeline
             If other parameters were searched too, each point is the best over them.
+            Of a halving search, the last round is shown.
         metric : str, optional
             Which score, if there are several. The default is the one that refits.
         ax : matplotlib Axes, optional
@@ -68,20 +69,8 @@ class PiSearchDisplay:
                 f"{type(search).__name__} has no cv_results_. Pass a fitted HOGSVDCV "
                 "or GridSearchCV; from a Pipeline, pass that step."
             )
-        results, metric = search.cv_results_, _chosen_metric(search, metric)
-        tried = _searched(results["params"], "pi")
-        if all(pi is None for pi in tried):
-            raise ValueError("The search did not vary pi. Add it to the grid.")
-        n_classes = len(getattr(search, "classes_", ())) or np.nan
-        table = pd.DataFrame(
-            {
-                "pi": [1 / n_classes if pi == "auto" else pi for pi in tried],
-                "shrinkage": _searched(results["params"], "shrinkage"),
-                "mean": results[f"mean_test_{metric}"],
-                "std": results[f"std_test_{metric}"],
-            },
-            dtype=float,
-        )[[pi is not None for pi in tried]]
+        metric = _chosen_metric(search, metric)
+        table = _candidates(search, metric)
         best = table.sort_values("mean").iloc[::-1].dropna(subset="mean")
         best = best.drop_duplicates(["pi", "shrinkage"])
 
@@ -103,29 +92,67 @@ class PiSearchDisplay:
         self.figure_ = ax.figure
         places, n_lines = _draw_pi_axis(ax, np.asarray(self.pis)), len(self.mean_scores)
         # Shrinkages are ordered, and so is this map; the markers tell them apart too.
-        colours = canvas.pyplot().get_cmap("viridis")(np.linspace(0, 0.85, n_lines))
-        # Lines are set a little aside, so that no error bar hides another.
-        step = 0.008 * np.ptp(ax.get_xlim())
-        asides = step * (np.arange(n_lines) - (n_lines - 1) / 2)
+        palette = canvas.pyplot().get_cmap("viridis")
+        ranks = np.arange(n_lines) / max(n_lines - 1, 1)
+        if n_lines <= len(_MARKERS):
+            # Lines are set a little aside, so that no error bar hides another.
+            asides = 0.02 * np.ptp(ax.get_xlim()) * (ranks - ranks.mean())
+            colours, markers = palette(0.85 * ranks), _MARKERS
+        else:
+            values = ranks if self.shrinkages is None else self.shrinkages
+            asides, colours, markers = 0 * ranks, palette(values), "o" * n_lines
         lines = [
             ax.errorbar(
                 places + aside, mean, std, color=colour, marker=marker, elinewidth=0.7
             )
             for mean, std, aside, colour, marker in zip(
-                self.mean_scores, self.std_scores, asides, colours, cycle("os^DvPX")
+                self.mean_scores,
+                self.std_scores,
+                asides,
+                colours,
+                markers,
+                strict=False,
             )
         ]
         if self.shrinkages is not None:
-            ax.legend(
-                lines,
-                ["as set" if np.isnan(s) else f"{s:g}" for s in self.shrinkages],
-                title="shrinkage",
-                loc="upper left",
-                bbox_to_anchor=(1, 1),
-                frameon=False,
-            )
+            _draw_key(ax, lines, self.shrinkages)
         ax.set_ylabel(f"{self.score_name} (mean ± s.d. of folds)", **canvas.PLAIN)
         return self
+
+
+def _draw_key(ax: Any, lines: list[Any], shrinkages: Sequence[float]) -> None:
+    if len(lines) > len(_MARKERS):
+        scale = canvas.pyplot().cm.ScalarMappable(cmap="viridis")
+        scale.set_clim(0, 1)
+        ax.figure.colorbar(scale, ax=ax, label="shrinkage")
+        return
+    labels = ["as set" if np.isnan(value) else f"{value:.3g}" for value in shrinkages]
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    ax.legend(lines, labels, title="shrinkage", **beside)
+
+
+def _candidates(search: Any, metric: str) -> pd.DataFrame:
+    """The π, shrinkage and scores of each candidate that has a place on the axis."""
+    results = search.cv_results_
+    table = pd.DataFrame(
+        {
+            "pi": _searched(results["params"], "pi"),
+            "shrinkage": _searched(results["params"], "shrinkage"),
+            "mean": results[f"mean_test_{metric}"],
+            "std": results[f"std_test_{metric}"],
+        },
+        dtype=object,
+    )
+    is_auto = table["pi"] == "auto"
+    table = table.apply(pd.to_numeric, errors="coerce")
+    shown = is_auto | (table["pi"] >= 0)
+    if "iter" in results:  # the rounds of a halving search see different rows
+        shown &= results["iter"] == max(results["iter"])
+    if not shown.any():
+        raise ValueError("The search did not vary pi. Add it to the grid.")
+    table["pi"] = table["pi"].astype(float)
+    table.loc[is_auto, "pi"] = 1 / (len(getattr(search, "classes_", ())) or np.nan)
+    return table[shown]
 
 
 def _chosen_metric(search: Any, metric: str | None) -> str:
