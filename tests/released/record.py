@@ -1,0 +1,90 @@
+"""Record this format's pickles and signatures, which later releases must honour."""
+
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hogsvd_learn
+from hogsvd_learn import HOGSVD, HOGSVDCV, HOGSVDSpatialFilter, IncrementalHOGSVD
+from hogsvd_learn._estimators.base import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+N_STREAMED = 30
+
+
+def sample():
+    """Named rows, one column of which only one class uses."""
+    X = np.sin(np.arange(60 * 5.0) ** 2).reshape(60, 5)
+    y = np.array(["ash", "elm", "oak"]).repeat([28, 12, 20])
+    X[y != "elm", 4] = 0
+    return pd.DataFrame(X, columns=list("abcde")), y
+
+
+def as_trials(X):
+    return X.to_numpy().reshape(-1, 4, 5).transpose(0, 2, 1)
+
+
+def fitted():
+    X, y = sample()
+    return {
+        "HOGSVD": HOGSVD(2, center="class", component_order="common").fit(X, y),
+        "HOGSVDCV": HOGSVDCV(2, cv=2).set_output(transform="pandas").fit(X, y),
+        "HOGSVDSpatialFilter": HOGSVDSpatialFilter(2).fit(as_trials(X), y[::4]),
+        "IncrementalHOGSVD": IncrementalHOGSVD(3, shrinkage=0.2).fit(X, y),
+        # One class is a triangle, one is still rows, and one has yet to appear.
+        "mid_stream": IncrementalHOGSVD(3, center="global").partial_fit(
+            X[:N_STREAMED], y[:N_STREAMED]
+        ),
+    }
+
+
+def behaviour(model):
+    """What a user can get from the model, as plain arrays."""
+    X, y = sample()
+    if isinstance(model, HOGSVDSpatialFilter):
+        X, y, found = as_trials(X), y[::4], {}
+    else:
+        found = {kind: model.reconstruct(X, kind) for kind in ("isolated", "other")}
+    known = np.isin(y, model.classes_)
+    found["transform"] = model.transform(X)
+    found["class_shares"] = model.class_shares(X[known], y[known])
+    found["kinds"] = model.describe()["kind"]
+    found["top_features"] = model.top_features(2)["feature"]
+    found |= {name: value for name, value in vars(model).items() if name.endswith("_")}
+    found |= found.pop("cv_results_", {})
+    arrays = {name: np.asarray(value) for name, value in found.items()}
+    return {k: a.astype(str) if a.dtype == object else a for k, a in arrays.items()}
+
+
+def signatures():
+    """The name, kind and default of each public parameter."""
+    callables = {}
+    for module in (hogsvd_learn, hogsvd_learn.plot, hogsvd_learn.theory):
+        for name in module.__all__:
+            item = callables[name] = getattr(module, name)
+            members = inspect.getmembers(item) if inspect.isclass(item) else []
+            callables |= {f"{name}.{m}": f for m, f in members if m[0] != "_"}
+    return {
+        name: [
+            f"{p.name}|{p.kind.name}|{'' if p.default is p.empty else repr(p.default)}"
+            for p in inspect.signature(item).parameters.values()
+        ]
+        for name, item in callables.items()
+        if callable(item)
+        and item is not hogsvd_learn.AllIsolatedWarning
+        and (getattr(item, "__module__", None) or "").startswith("hogsvd_learn")
+    }
+
+
+if __name__ == "__main__":
+    folder = FOLDER / f"v{FORMAT_VERSION}"
+    folder.mkdir()  # fails if this format has been recorded
+    for name, model in fitted().items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=5))
+        np.savez_compressed(folder / f"{name}.npz", **behaviour(model))
+    lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in signatures().items())
+    (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
