@@ -11,7 +11,7 @@ from .._core.linalg import Array
 from . import _canvas as canvas
 
 _MARKERS = "os^DvPX<"  # more lines than these get a colour bar
-_TICK_SPACING = 0.1  # of the axis
+_TICK_SPACING = 0.13  # of the axis
 
 
 class PiSearchDisplay:
