@@ -4,6 +4,7 @@ Each loader gives one matrix a class, with one image a row and values from 0 to 
 A row holds the red plane, then the green, then the blue.
 """
 
+import math
 import pickle
 from pathlib import Path
 
@@ -66,7 +67,7 @@ def load_crops() -> dict[str, NDArray]:
         region = load_sample_image(file)[top:bottom, left:right]
         windows = np.lib.stride_tricks.sliding_window_view(region, (span, span), (0, 1))
         corners = windows.shape[:2]
-        chosen = rng.choice(np.prod(corners), count, replace=False)
+        chosen = rng.choice(math.prod(corners), count, replace=False)
         crops = windows[np.unravel_index(chosen, corners)]
         pooled = crops.reshape(count, 3, _SIDE, _POOL, _SIDE, _POOL).mean(axis=(3, 5))
         classes[name] = pooled.reshape(count, -1) / 255

@@ -32,8 +32,9 @@ def leading_basis(
         if step:
             basis = linalg.lu(basis, permute_l=True, overwrite_a=True)[0]
         visit = partial(_second_moment_times, basis, scales, origins)
+        basis = source.reduce(visit, _add_scaled)[0]
         # A Dask worker's answer may arrive unaligned, which SciPy's LU refuses.
-        basis = np.require(source.reduce(visit, _add_scaled)[0], requirements="AW")
+        basis = np.require(basis, requirements=["ALIGNED", "WRITEABLE"])
         if not np.isfinite(basis).all():
             require_finite(source)
     return la.Householder(basis).leading(width).T
