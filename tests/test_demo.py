@@ -4,7 +4,9 @@ import sys
 
 
 def test_demo():
-    command = [sys.executable, "-W", "error::UserWarning", "-m", "hogsvd_learn"]
+    # scikit-learn 1.6 passes its optimiser an option that SciPy 1.18 no longer knows.
+    filters = ["-Werror::UserWarning", "-Wignore:Unknown solver options"]
+    command = [sys.executable, *filters, "-m", "hogsvd_learn"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     for line in (
         "rank 61",
