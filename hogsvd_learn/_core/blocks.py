@@ -1,5 +1,6 @@
 """One class's second moment P, as a matrix or as a factor F with P = FᴴF."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -125,3 +126,7 @@ class FactorBlock:
 
 
 Block = GramBlock | FactorBlock
+
+
+def factors_of(blocks: Iterable[Block]) -> list[Array]:
+    return [block.F for block in blocks if isinstance(block, FactorBlock)]

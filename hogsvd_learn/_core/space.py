@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import linalg as la
-from .blocks import Block, FactorBlock, GramBlock
+from .blocks import Block, FactorBlock, GramBlock, factors_of
 from .frame import Frame
 from .linalg import EPS, Array
 
@@ -50,8 +50,7 @@ class Space:
 
     def images(self, vectors: Array) -> list[Array]:
         """B_i = Q_i Z, for the blocks that are held as factors."""
-        factors = (block.F for block in self.blocks if isinstance(block, FactorBlock))
-        return [la.matmul(Q, vectors) for Q in factors]
+        return [la.matmul(Q, vectors) for Q in factors_of(self.blocks)]
 
     def measure(self, vectors: Array, images: list[Array]) -> tuple[Array, Array]:
         """σ_ik² = z_kᴴP_i z_k, and the isolation Σ‖(P_i − cI) z_k‖² / (1 − c).

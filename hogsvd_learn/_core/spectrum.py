@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import linalg as la
-from .blocks import FactorBlock
+from .blocks import factors_of
 from .linalg import Array
 from .space import Space
 
@@ -151,7 +151,7 @@ def _cosine_sine(space: Space, pi: float) -> Spectrum:
 
 def _factors(space: Space) -> list[Array]:
     """The Q_i with P_i = Q_iᴴQ_i, of the blocks that are held as factors."""
-    factors = [block.F for block in space.blocks if isinstance(block, FactorBlock)]
+    factors = factors_of(space.blocks)
     if space.ridge.any():
         return [np.vstack([F, np.diag(np.sqrt(space.ridge))]) for F in factors]
     return factors

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from . import linalg as la
-from .blocks import Block, FactorBlock
+from .blocks import Block, FactorBlock, factors_of
 from .frame import Frame, row_space_frame, triangular_frame
 from .linalg import EPS, Array
 from .rank import RankRule
@@ -22,7 +22,7 @@ def whiten_factors(
     blocks: Sequence[Block], rule: RankRule, offsets: Array | float = 0.0
 ) -> Space:
     """Whiten by an orthogonal factorisation, which is safe for any input."""
-    factors = [block.F for block in blocks if isinstance(block, FactorBlock)]
+    factors = factors_of(blocks)
     live, units = rule.equilibrate(blocks, offsets)
     width = factors[0].shape[1]
     bounds = np.cumsum([len(F) for F in factors])
