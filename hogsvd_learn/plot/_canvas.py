@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from .._core.linalg import Array
 from .._estimators.base import BaseHOGSVD
 
@@ -43,9 +41,8 @@ def panels(ax: Any, heights: Sequence[float], n_columns: int = 1) -> Array:
     place = ax.get_subplotspec()
     if place is None:  # it was placed by hand, so it belongs to no grid
         left, bottom, right, top = ax.get_position().extents
-        place = ax.figure.add_gridspec(left=left, bottom=bottom, right=right, top=top)[
-            0
-        ]
+        cell = ax.figure.add_gridspec(left=left, bottom=bottom, right=right, top=top)
+        place = cell[0]
     ax.set_axis_off()
     grid = place.subgridspec(len(heights), n_columns, height_ratios=heights)
     return grid.subplots(squeeze=False)
@@ -57,9 +54,15 @@ def short(label: object) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def checked_names(names: Any, count: int, argument: str) -> list[object]:
+def name_ticks(axis: Any, names: Sequence[object], most: int, **style: Any) -> None:
+    """Put name i at place i, leaving out evenly as many as ``most`` requires."""
+    shown = range(0, len(names), -(-len(names) // most))
+    axis.set_ticks(shown, [short(names[i]) for i in shown], **style, **PLAIN)
+
+
+def checked_names(names: Any, count: int, argument: str) -> Sequence[object]:
     """These names, or the indices if there are none."""
-    listed = list(range(count) if names is None else names)
+    listed = range(count) if names is None else list(names)
     if len(listed) != count:
         raise ValueError(f"{argument} must have {count} entries; got {len(listed)}.")
     return listed
@@ -74,7 +77,3 @@ def fitted(model: Any) -> Any:
         )
     model._require_fitted()
     return model
-
-
-def unit_peak(values: Array) -> Array:
-    return values / (np.abs(values).max() or 1)

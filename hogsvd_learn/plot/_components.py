@@ -134,13 +134,12 @@ class ComponentsDisplay:
             panel.set_title(title, fontsize="small", **canvas.PLAIN)
         return self
 
-    def _draw_bars(self, ax: Any, pattern: Array, names: list[object]) -> None:
+    def _draw_bars(self, ax: Any, pattern: Array, names: Sequence[object]) -> None:
         top = np.argsort(-np.abs(pattern), kind="stable")[: self.n_features]
-        places = np.arange(len(top))
         colours = np.where(pattern[top] < 0, canvas.ORANGE, canvas.BLUE)
-        ax.barh(places, pattern[top], color=colours)
+        ax.barh(range(len(top)), pattern[top], color=colours)
         ax.axvline(0, color="black", linewidth=0.6)
-        ax.set_yticks(places, [canvas.short(names[j]) for j in top], **canvas.PLAIN)
+        canvas.name_ticks(ax.yaxis, [names[j] for j in top], len(top))
         ax.invert_yaxis()
         ax.locator_params(axis="x", nbins=3)
         ax.tick_params(labelsize="small")

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._core.checks import check_choice
 from .._core.linalg import Array
-from ._canvas import unit_peak
 
 
 def as_images(rows: Array, shape: Sequence[int], order: Any) -> Array:
@@ -34,6 +33,7 @@ def as_images(rows: Array, shape: Sequence[int], order: Any) -> Array:
 
 def show_image(ax: Any, image: Array, *, signed: bool) -> None:
     """At full contrast. Zero is mid-grey in a signed image, and black otherwise."""
-    levels = (1 + unit_peak(image)) / 2 if signed else unit_peak(image)
+    scaled = image / (np.abs(image).max() or 1)
+    levels = (1 + scaled) / 2 if signed else scaled
     ax.imshow(levels, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
     ax.set(xticks=[], yticks=[])

@@ -100,7 +100,7 @@ class ReconstructionDisplay:
             head.X,
             isolated=model._part(head, "isolated"),
             common=model._part(head, "common"),
-            row_labels=labels[:max_rows],
+            row_labels=list(labels[:max_rows]),
             feature_names=model._column_labels(),
             image_shape=image_shape,
             order=order,
@@ -141,7 +141,9 @@ class ReconstructionDisplay:
             panel.set_ylabel(canvas.short(label), **level, **canvas.PLAIN)
         return self
 
-    def _draw_values(self, i: int, j: int, values: Array, names: list[object]) -> None:
+    def _draw_values(
+        self, i: int, j: int, values: Array, names: Sequence[object]
+    ) -> None:
         ax, n = self.axes_[i, j], len(values)
         if n <= _MOST_BARS:
             ax.bar(range(n), values, color=canvas.BLUE)
@@ -149,8 +151,6 @@ class ReconstructionDisplay:
             ax.plot(values, color=canvas.BLUE, linewidth=0.8)
         if j:
             ax.sharey(self.axes_[i, 0])
-        shown = range(0, n, -(-n // _MOST_BARS))
-        labels = [canvas.short(names[k]) for k in shown]
-        ax.set_xticks(shown, labels, rotation=90, **canvas.PLAIN)
+        canvas.name_ticks(ax.xaxis, names, _MOST_BARS, rotation=90)
         is_last = i == len(self.axes_) - 1
         ax.tick_params(labelsize="small", labelleft=j == 0, labelbottom=is_last)

@@ -125,7 +125,7 @@ class SpectrumDisplay:
         style, size = (".-", 6) if len(values) <= _MOST_JOINED else (".", 2)
         ax.plot(values, style, color=canvas.BLUE, linewidth=0.8, markersize=size)
 
-    def _draw_classes(self, axes: Sequence[Any], names: list[object]) -> None:
+    def _draw_classes(self, axes: Sequence[Any], names: Sequence[object]) -> None:
         for ax, sigmas, name in zip(axes, self.singular_values, names, strict=True):
             self._draw_curve(ax, sigmas)
             self._shade(ax)
@@ -133,7 +133,7 @@ class SpectrumDisplay:
             beside = {"xy": (1.01, 0.5), "xycoords": "axes fraction", "va": "center"}
             ax.annotate(canvas.short(name), **beside, **canvas.PLAIN)
 
-    def _draw_heat_map(self, ax: Any, names: list[object]) -> None:
+    def _draw_heat_map(self, ax: Any, names: Sequence[object]) -> None:
         # Smoothing would blend neighbouring classes.
         image = ax.imshow(
             self.singular_values,
@@ -142,9 +142,7 @@ class SpectrumDisplay:
             interpolation="nearest",
             vmin=0,
         )
-        shown = range(0, len(names), -(-len(names) // _MOST_NAMES))
-        labels = [canvas.short(names[i]) for i in shown]
-        ax.set_yticks(shown, labels, fontsize="small", **canvas.PLAIN)
+        canvas.name_ticks(ax.yaxis, names, _MOST_NAMES, fontsize="small")
         scale = ax.inset_axes((1.02, 0, 0.02, 1))
         self.figure_.colorbar(image, cax=scale, label="singular value σ")
 
