@@ -1,4 +1,4 @@
-"""Batches, memory maps, sparse, wide and many-class data: time and peak memory."""
+"""Batches, memory maps, sparse and many-class data: time and peak memory."""
 
 import tempfile
 from collections.abc import Iterator
@@ -72,13 +72,6 @@ def rows(fashion: Path) -> Iterator[list[str]]:
         lambda: HOGSVD(max_rank=100, random_state=0).fit(counts, topics),
         "`TruncatedSVD(100)`",
         lambda: TruncatedSVD(100, random_state=0).fit(counts),
-    )
-    wide = rng.standard_normal((500, 50_000))
-    yield compare(
-        "500 × 50,000 (200 MB), `shrinkage=0.5`",
-        lambda: HOGSVD(shrinkage=0.5).fit(wide, np.arange(500) % 5),
-        "`PCA`, full",
-        lambda: PCA(svd_solver="full").fit(wide),
     )
     many = rng.standard_normal((10_000, 1024))
     yield compare(

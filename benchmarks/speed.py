@@ -85,7 +85,7 @@ def paper_case(rng: np.random.Generator) -> Case:
 def wide_case(rng: np.random.Generator) -> Case:
     X, y = rng.standard_normal((500, 50_000)), np.arange(500) % 5
     return Case(
-        "`HOGSVD(shrinkage=0.5).fit`, 500 × 50,000",
+        "`HOGSVD(shrinkage=0.5).fit`, 500 × 50,000 (200 MB)",
         lambda: HOGSVD(shrinkage=0.5).fit(X, y),
         "`PCA`, full",
         lambda: PCA(svd_solver="full").fit(X),
