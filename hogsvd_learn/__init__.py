@@ -1,13 +1,13 @@
 """The higher-order GSVD for rank-deficient matrices, for NumPy and scikit-learn."""
 
 from . import plot, theory
-from ._core.decomposition import hocsd, hogsvd
 from ._core.result import HOGSVDResult
 from ._estimators.base import AllIsolatedWarning
 from ._estimators.cv import HOGSVDCV
 from ._estimators.hogsvd import HOGSVD
 from ._estimators.incremental import IncrementalHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
+from ._functions import hocsd, hogsvd
 
 __version__ = "0.1.0"
 

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from ._core import checks as _checks
 from ._core import linalg as _la
 from ._core.blocks import FactorBlock as _FactorBlock
-from ._core.matrices import check_matrices as _check_matrices
 from ._core.rank import RankRule as _RankRule
 from ._core.spectrum import class_singular_values as _class_singular_values
 from ._core.whiten import whiten_factors as _whiten_factors
+from ._input.matrices import check_matrices as _check_matrices
 
 __all__ = [
     "f_pi",

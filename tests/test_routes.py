@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from hogsvd_learn import HOGSVD, hogsvd
 from hogsvd_learn._core import whiten
-from hogsvd_learn._sources import table
+from hogsvd_learn._routes import table
 
 from . import helpers as h
 

@@ -15,14 +15,15 @@ from .._core import checks
 from .._core.components import ORDERS
 from .._core.linalg import Array
 from .._core.solve import Request, Solution
-from .._sources.labels import (
+from .._input.labels import (
     Labels,
     check_class_weight,
     check_weighted_classes,
     require_two_classes,
 )
-from .._sources.routes import SOLVERS, Problem, Setup
-from .inputs import Rows
+from .._input.rows import Rows
+from .._routes.problem import SOLVERS, Problem, Setup
+from .._routes.sources import training_source
 from .reports import ReportsMixin
 
 # Raise this, and migrate in __setstate__, whenever the fitted state changes shape.
@@ -112,7 +113,7 @@ class BaseHOGSVD(
         """The fitted state for these rows."""
         request = self._request(pi, shrinkage, len(labels.classes))
         columns = rows.column_state()
-        source = rows.for_training(labels)
+        source = training_source(rows, labels)
         solution = Problem(source, labels, rows.eps, setup).solve(request)
         n_rows = int(labels.counts.sum())
         return columns | solution_state(solution, labels.classes, request, n_rows)

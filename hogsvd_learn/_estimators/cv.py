@@ -17,9 +17,9 @@ from tqdm import tqdm
 
 from .._core.checks import check_fraction, check_pi
 from .._core.linalg import Array
-from .._sources.labels import Labels, encode, read_weights
-from .._sources.table import check_finite
-from .inputs import Rows
+from .._input.labels import Labels, encode, read_weights
+from .._input.rows import Rows
+from .._routes.table import check_finite
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate
 from .tabular import TabularHOGSVD

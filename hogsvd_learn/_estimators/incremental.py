@@ -8,12 +8,13 @@ from tqdm import tqdm
 
 from .._core import linalg as la
 from .._core.checks import check_count
-from .._sources.labels import Labels, class_names
-from .._sources.routes import Setup
-from .._sources.stream import Stream
-from .._sources.table import BLOCK_VALUES, Table
+from .._input.labels import Labels, class_names
+from .._input.rows import Rows, check_same_columns
+from .._routes.problem import Setup
+from .._routes.sources import training_source
+from .._routes.stream import Stream
+from .._routes.table import BLOCK_VALUES, Table
 from .base import SOLVED_NAMES, check_pi_and_shrinkage, solution_state
-from .inputs import Rows, check_same_columns
 from .tabular import TabularHOGSVD
 
 
@@ -138,7 +139,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
     ) -> Stream:
         n_rows, width = rows.X.shape
         stream.require_room(labels, width)
-        source = rows.for_training(labels)
+        source = training_source(rows, labels)
         if not isinstance(source, Table):  # a Dask array's chunks are its batches
             return stream.extended(source, labels, rows.eps)
         batches = list(la.slices(n_rows, self.batch_size or BLOCK_VALUES // width))

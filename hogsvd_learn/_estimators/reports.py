@@ -8,9 +8,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import check_count
 from .._core.linalg import Array
-from .._sources import passes
-from .._sources.labels import Labels, class_scales, read_labels, require_two_classes
-from .inputs import Rows
+from .._input.labels import Labels, class_scales, read_labels, require_two_classes
+from .._input.rows import Rows
+from .._routes import passes
+from .._routes.sources import source_of
 
 # Coordinates have unit mean square in training; below this they are rounding.
 _NO_ENERGY = 1e-22
@@ -126,7 +127,7 @@ class ReportsMixin:
                 f"y has labels that fit did not see: {unseen}. Pass only rows of the "
                 f"fitted classes, {list(positions)}."
             )
-        source, origins = rows.labelled(labels), self.mean_[None]
+        source, origins = source_of(rows, labels), self.mean_[None]
         passes.require_finite(source)
         if self.center == "class":
             origins = passes.class_sums(source, 1 / labels.totals)

@@ -15,10 +15,11 @@ from sklearn.preprocessing import StandardScaler
 from .._core.checks import resolve_pi
 from .._core.linalg import Array, slices
 from .._core.solve import Request
-from .._sources.labels import Labels, require_two_classes
-from .._sources.passes import Projection
-from .._sources.routes import Problem, Setup
-from .inputs import Rows
+from .._input.labels import Labels, require_two_classes
+from .._input.rows import Rows
+from .._routes.passes import Projection
+from .._routes.problem import Problem, Setup
+from .._routes.sources import project_rows, source_of
 from .routing import RoutedParams
 
 Outcome = tuple[float, str | None]  # a score, and why it is NaN if it is
@@ -67,7 +68,9 @@ class Search:
             require_two_classes(labels.classes)
         except ValueError as error:
             return [_failure(error)] * len(self.candidates)
-        problem = Problem(self.rows.labelled(labels), labels, self.rows.eps, self.setup)
+        problem = Problem(
+            source_of(self.rows, labels), labels, self.rows.eps, self.setup
+        )
         n_classes, outcomes = len(labels.classes), {}
         for run in self._runs():
             solved = {}
@@ -107,7 +110,7 @@ class Search:
             return {}
         filters = np.vstack([projection.basis for projection in solved.values()])
         mean = solved[min(solved)].mean  # no candidate changes it
-        parts = np.hsplit(self.rows.project(filters, mean), len(solved))
+        parts = np.hsplit(project_rows(self.rows, filters, mean), len(solved))
         return dict(zip(solved, parts, strict=True))
 
     def _score(self, features: Array, train: Array, test: Array) -> float:

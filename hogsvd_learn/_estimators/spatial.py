@@ -7,10 +7,11 @@ from sklearn.utils import Tags
 
 from .._core.checks import check_choice
 from .._core.linalg import EPS, Array, slices
-from .._sources.labels import Labels, encode, read_weights
-from .._sources.table import BLOCK_VALUES, output_dtype
+from .._input.labels import Labels, encode, read_weights
+from .._input.rows import Rows
+from .._routes.sources import project_rows
+from .._routes.table import BLOCK_VALUES, output_dtype
 from .base import BaseHOGSVD, check_pi_and_shrinkage
-from .inputs import Rows
 
 
 class HOGSVDSpatialFilter(BaseHOGSVD):
@@ -121,7 +122,7 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
             )
         parts = []
         for part in slices(n_trials, BLOCK_VALUES // (n_channels * n_times)):
-            samples = _as_rows(trials[part]).project(self.filters_, self.mean_)
+            samples = project_rows(_as_rows(trials[part]), self.filters_, self.mean_)
             sources = samples.reshape(-1, n_times, self.n_components_).transpose(
                 0, 2, 1
             )

@@ -8,8 +8,9 @@ from sklearn.utils import Tags
 
 from .._core.checks import select_components
 from .._core.linalg import Array
+from .._input.rows import Rows
+from .._routes.sources import project_rows
 from .base import BaseHOGSVD
-from .inputs import Rows
 
 
 class TabularHOGSVD(BaseHOGSVD):
@@ -25,7 +26,7 @@ class TabularHOGSVD(BaseHOGSVD):
         ndarray of shape (m, n_components)
             float32 for float32 input, and lazy for Dask input.
         """
-        return self._fitted_rows(X).project(self.filters_, self.mean_)
+        return project_rows(self._fitted_rows(X), self.filters_, self.mean_)
 
     def inverse_transform(self, X: Any) -> Any:
         """The rows ``X @ components_ + mean_`` that have these coordinates.
@@ -77,7 +78,7 @@ class TabularHOGSVD(BaseHOGSVD):
             patterns = getattr(self, f"{components}_components_")
         else:
             filters, patterns = self.filters_[indices], self.components_[indices]
-        coordinates = Rows(rows.project(filters, self.mean_), rows.eps, None)
+        coordinates = Rows(project_rows(rows, filters, self.mean_), rows.eps, None)
         return _expand(coordinates, patterns)
 
     def _fitted_rows(self, X: Any) -> Rows:
@@ -93,4 +94,4 @@ class TabularHOGSVD(BaseHOGSVD):
 
 
 def _expand(coordinates: Rows, patterns: Array) -> Any:
-    return coordinates.project(patterns.T, np.zeros(len(patterns)))
+    return project_rows(coordinates, patterns.T, np.zeros(len(patterns)))

@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._core.checks import check_count
 from .._core.linalg import Array, column_norms
-from .._estimators.inputs import Rows
 from .._estimators.tabular import TabularHOGSVD
+from .._input.rows import Rows
 from . import _canvas as canvas
 from ._images import as_images, show_image
 

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from .._core import linalg as la
 from .._core.linalg import Array
+from .._input.labels import SKIPPED
 
 T = TypeVar("T")
 
-SKIPPED = -1  # the code of a row that takes no part
 # Values converted to float64 at a time.
 BLOCK_VALUES = 2**21
 # Classes are gathered within windows of this many values, so that a file larger than

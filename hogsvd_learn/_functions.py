@@ -5,18 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import linalg as la
-from .blocks import FactorBlock
-from .checks import check_pi, check_tolerances, resolve_pi
-from .components import find_components
-from .left import normalised_left_vectors, orthonormal_left_vectors
-from .linalg import Array
-from .matrices import check_matrices
-from .memory import require_memory
-from .rank import RankRule
-from .result import HOGSVDResult
-from .space import Space
-from .whiten import whiten_factors
+from ._core import linalg as la
+from ._core.blocks import FactorBlock
+from ._core.checks import check_pi, check_tolerances, resolve_pi
+from ._core.components import find_components
+from ._core.left import normalised_left_vectors, orthonormal_left_vectors
+from ._core.linalg import Array
+from ._core.memory import require_memory
+from ._core.rank import RankRule
+from ._core.result import HOGSVDResult
+from ._core.space import Space
+from ._core.whiten import whiten_factors
+from ._input.matrices import check_matrices
 
 
 def hogsvd(

@@ -10,9 +10,15 @@ from .._core.rank import Precision, RankRule
 from .._core.solve import Prepared
 from .._core.stack import stack_summaries
 from .._core.summary import Summary, merge_by_class
+from .._input.labels import (
+    Labels,
+    as_classes,
+    class_factors,
+    class_scales,
+    require_two_classes,
+)
 from . import passes, sizes
-from .labels import Labels, as_classes, class_factors, class_scales, require_two_classes
-from .routes import Setup, prepare_by_qr
+from .problem import Setup, prepare_by_qr
 from .table import Source
 
 

@@ -15,8 +15,8 @@ from .._core.spectrum import SMALL_PI
 from .._core.stack import Stack, stack_summaries
 from .._core.summary import GramUnsafe
 from .._core.whiten import whiten_factors, whiten_grams
+from .._input.labels import Labels, class_names, class_scales
 from . import passes, sizes
-from .labels import Labels, class_names, class_scales
 from .randomized import leading_basis
 from .table import Source, Table
 from .wide import row_basis

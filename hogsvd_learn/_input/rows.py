@@ -9,11 +9,8 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._core.linalg import Array
 from .._core.rank import Precision, storage_eps
-from .._sources import dask, frames, passes
-from .._sources.labels import Labels
-from .._sources.table import SKIPPED, Source, Table, project
+from . import frames, lazy
 
 
 @dataclass(frozen=True)
@@ -30,9 +27,9 @@ class Rows:
         columns = frames.column_names(X)
         frames.refuse_unnamed(columns)
         eps: Precision
-        if dask.is_dask(X):
-            X = dask.as_row_chunks(X)
-            X, eps = dask.with_known_sizes(X) if counted else X, storage_eps(X.dtype)
+        if lazy.is_dask(X):
+            X = lazy.as_row_chunks(X)
+            X, eps = lazy.with_known_sizes(X) if counted else X, storage_eps(X.dtype)
         else:
             X, eps = frames.read_rows(X)
         for size, unit in zip(X.shape, ("sample", "feature"), strict=True):
@@ -43,29 +40,14 @@ class Rows:
                 )
         return cls(X, eps, columns)
 
-    def labelled(self, labels: Labels) -> Source:
-        kind = dask.DaskTable if dask.is_dask(self.X) else Table
-        return kind(self.X, labels.codes, labels.weights, self.columns)
-
-    def for_training(self, labels: Labels) -> Source:
-        """The source, once the rows that no pass will read are known to be finite."""
-        source = self.labelled(labels)
-        if (labels.codes == SKIPPED).any():
-            passes.require_finite(source, skipped_only=True)
-        return source
-
-    def project(self, filters: Array, mean: Array) -> Any:
-        apply = dask.project_lazily if dask.is_dask(self.X) else project
-        return apply(self.X, filters, mean, self.columns)
-
     def head(self, count: int) -> "Rows":
         """The first rows, as a dense float64 array in memory."""
-        X = self.X[:count].compute() if dask.is_dask(self.X) else self.X[:count]
+        X = self.X[:count].compute() if lazy.is_dask(self.X) else self.X[:count]
         X = frames.numeric_array(X.toarray() if sparse.issparse(X) else X, self.columns)
         return replace(self, X=X.astype(np.float64))
 
     def require_in_memory(self, work: str) -> None:
-        if dask.is_dask(self.X):
+        if lazy.is_dask(self.X):
             raise ValueError(
                 f"{work} does not take Dask arrays. Use HOGSVD, which does, or pass "
                 "a part that fits in memory, such as X[:100_000].compute()."

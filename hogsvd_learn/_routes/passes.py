@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy import sparse
 from .._core import linalg as la
 from .._core.linalg import SAFE_SQUARES, Array
 from .._core.summary import GramUnsafe, Summary, merge_by_class
-from .table import SKIPPED, Source, Table, centred_product, check_finite
+from .._input.labels import SKIPPED
+from .table import Source, Table, centred_product, check_finite
 
 # Above this share of stored entries, BLAS on dense blocks beats a sparse product.
 _SPARSE_PRODUCT_DENSITY = 0.05
@@ -129,7 +131,7 @@ def class_norms(
     visit = partial(
         _class_energies, directions=directions, origins=origins, scales=scales
     )
-    return np.sqrt(source.reduce(visit, np.add))
+    return np.sqrt(source.reduce(visit, add))
 
 
 def _class_energies(
@@ -155,7 +157,7 @@ def class_indicator(table: Table, scales: Array, *, pooled: bool = False) -> Any
 
 
 def class_sums(source: Source, scales: Array, *, pooled: bool = False) -> Array:
-    return source.reduce(partial(_class_sums, scales=scales, pooled=pooled), np.add)
+    return source.reduce(partial(_class_sums, scales=scales, pooled=pooled), add)
 
 
 def _class_sums(table: Table, scales: Array, pooled: bool) -> Array:

@@ -12,8 +12,9 @@ import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
 from .._core.linalg import Array
-from .dask import is_dask
-from .table import SKIPPED
+from .lazy import is_dask
+
+SKIPPED = -1  # the code of a row that takes no part
 
 
 @dataclass(frozen=True)

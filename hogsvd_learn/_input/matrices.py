@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .linalg import Array
-from .rank import storage_eps
+from .._core.linalg import Array
+from .._core.rank import storage_eps
 
 
 def check_matrices(matrices: Iterable[ArrayLike]) -> tuple[list[Array], float]:

@@ -1,0 +1,1 @@
+"""Whatever users pass, as arrays with their names, precision and labels."""

@@ -1,0 +1,1 @@
+"""The passes over dense, sparse and Dask rows, and the choice of route."""

@@ -1,0 +1,29 @@
+"""Rows as the passes visit them, in memory or on Dask's workers."""
+
+from typing import Any
+
+from .._core.linalg import Array
+from .._input.labels import SKIPPED, Labels
+from .._input.lazy import is_dask
+from .._input.rows import Rows
+from . import passes
+from .dask import DaskTable, project_lazily
+from .table import Source, Table, project
+
+
+def source_of(rows: Rows, labels: Labels) -> Source:
+    kind = DaskTable if is_dask(rows.X) else Table
+    return kind(rows.X, labels.codes, labels.weights, rows.columns)
+
+
+def training_source(rows: Rows, labels: Labels) -> Source:
+    """The source, once the rows that no pass will read are known to be finite."""
+    source = source_of(rows, labels)
+    if (labels.codes == SKIPPED).any():
+        passes.require_finite(source, skipped_only=True)
+    return source
+
+
+def project_rows(rows: Rows, filters: Array, mean: Array) -> Any:
+    apply = project_lazily if is_dask(rows.X) else project
+    return apply(rows.X, filters, mean, rows.columns)

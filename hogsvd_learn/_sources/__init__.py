@@ -1,1 +1,0 @@
-"""Dense, sparse and Dask rows, each turned into class summaries."""
