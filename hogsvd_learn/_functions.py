@@ -16,7 +16,7 @@ from ._core.rank import RankRule
 from ._core.result import HOGSVDResult
 from ._core.space import Space
 from ._core.whiten import whiten_factors
-from ._input.matrices import check_matrices
+from ._input.matrices import read_matrices
 
 
 def hogsvd(
@@ -58,7 +58,7 @@ def hogsvd(
     """
     check_pi(pi)
     check_tolerances(tol, rank_tol)
-    arrays, eps = check_matrices(matrices)
+    arrays, eps = read_matrices(matrices)
     _require_memory(arrays, full_matrices)
     rule = RankRule.for_data(sum(map(len, arrays)), arrays[0].shape[1], eps, rank_tol)
     space = whiten_factors([FactorBlock(array) for array in arrays], rule)
@@ -109,10 +109,10 @@ def hocsd(
     HOGSVDResult
         Its ``V`` is Z.
     """
-    arrays, eps = check_matrices(matrices)
+    arrays, eps = read_matrices(matrices)
     _require_memory(arrays, full_matrices=True)
     error = np.abs(la.add_to_diagonal(la.gram(np.vstack(arrays)), -1.0)).max()
-    if not error <= max(1e-8, 100 * eps):
+    if not error <= max(1e-8, 100 * np.max(eps)):
         raise ValueError(
             "hocsd needs the stacked matrices to have orthonormal columns, but the sum "
             f"of Q_iᴴQ_i is {error:.1e} from the identity. Use hogsvd instead."

@@ -1,6 +1,5 @@
 """What the estimators share: parameter checks and the fitted state."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,13 @@ from .._core import checks
 from .._core.components import ORDERS
 from .._core.linalg import Array
 from .._core.solve import Request, Solution
-from .._input.labels import (
-    Labels,
-    check_class_weight,
-    check_weighted_classes,
-    require_two_classes,
-)
+from .._input.classes import require_two_classes, warn_of_stray_classes
+from .._input.labels import Labels
 from .._input.rows import Rows
+from .._input.weights import check_class_weight, misspelt_keys
 from .._routes.problem import SOLVERS, Problem, Setup
 from .._routes.sources import training_source
+from .._warn import warn
 from .reports import ReportsMixin
 
 # Raise this, and migrate in __setstate__, whenever the fitted state changes shape.
@@ -97,7 +94,9 @@ class BaseHOGSVD(
         )
 
     def _training_labels(self, labels: Labels) -> Labels:
-        check_weighted_classes(self.class_weight, labels.seen)
+        if fault := misspelt_keys(self.class_weight, labels.seen):
+            raise ValueError(fault)
+        warn_of_stray_classes(labels.seen, len(labels.codes))
         labels = labels.weighted_by(self.class_weight)
         require_two_classes(labels.classes)
         return labels
@@ -157,14 +156,13 @@ def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
     # Centring leaves one dependence among the rows, which spares N − 1 directions.
     if n_isolated == rank or (n_isolated and rank == n_rows - 1):
         which = "All" if n_isolated == rank else f"All but {rank - n_isolated} of the"
-        warnings.warn(
+        warn(
             f"{which} {rank} directions are isolated. That happens whenever the "
             "classes' rows are linearly independent, as with no more rows than "
             "columns, even under random labels. So it says nothing about the classes, "
             "pi has no effect, and the features may overfit. Set shrinkage (0.5 is a "
             "good start), or set max_rank well below the number of rows.",
             AllIsolatedWarning,
-            stacklevel=5,
         )
 
 

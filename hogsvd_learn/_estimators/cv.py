@@ -17,8 +17,10 @@ from tqdm import tqdm
 
 from .._core.checks import check_fraction, check_pi
 from .._core.linalg import Array
-from .._input.labels import Labels, encode, read_weights
+from .._input.classes import encode
+from .._input.labels import Labels
 from .._input.rows import Rows
+from .._input.weights import read_weights
 from .._routes.table import check_finite
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate

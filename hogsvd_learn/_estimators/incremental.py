@@ -1,5 +1,6 @@
 """The HO-GSVD of rows that arrive in batches."""
 
+from collections.abc import Set
 from copy import copy
 from typing import Any, Self
 
@@ -8,12 +9,22 @@ from tqdm import tqdm
 
 from .._core import linalg as la
 from .._core.checks import check_count
-from .._input.labels import Labels, class_names
+from .._core.linalg import Array
+from .._input.classes import (
+    class_names,
+    keys_of,
+    positions_in,
+    warn_of_stray_classes,
+)
+from .._input.frames import read_vector
+from .._input.labels import Labels
 from .._input.rows import Rows, check_same_columns
+from .._input.weights import misspelt_keys
 from .._routes.problem import Setup
 from .._routes.sources import training_source
 from .._routes.stream import Stream
 from .._routes.table import BLOCK_VALUES, Table
+from .._warn import warn
 from .base import SOLVED_NAMES, check_pi_and_shrinkage, solution_state
 from .tabular import TabularHOGSVD
 
@@ -95,13 +106,19 @@ class IncrementalHOGSVD(TabularHOGSVD):
         self._replace_state(columns | _stream_state(stream) | self._solve(stream))
         return self
 
-    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, classes: Any = None
+    ) -> Self:
         """Add a batch, which may hold one row, one class, or classes not seen before.
 
         The arguments are those of :meth:`HOGSVD.fit`. A rejected batch changes nothing.
+        ``classes`` is never needed. If it is given, as scikit-learn's classifiers
+        require, a batch with any other label is rejected.
         """
         self._checked_setup()
         rows, labels = self._labelled_rows(X, y, sample_weight)
+        if classes is not None:
+            _require_among(labels.seen, classes)
         if self._has_rows():
             rows.check_columns(self)
         columns = self._column_state() if self._has_rows() else rows.column_state()
@@ -151,7 +168,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         classes, prepared = stream.prepare(self._checked_setup())
         request = self._request(self.pi, self.shrinkage, len(classes))
         solution = prepared.solve(request, class_names(classes))
-        n_rows = sum(stream.summaries[label].count for label in classes.tolist())
+        n_rows = sum(stream.summaries[label].count for label in keys_of(classes))
         return solution_state(solution, classes, request, n_rows)
 
     def _has_rows(self) -> bool:
@@ -172,8 +189,13 @@ class IncrementalHOGSVD(TabularHOGSVD):
             raise AttributeError(
                 f"{type(self).__name__!r} object has no attribute {name!r}"
             )
+        stream = self._stream
+        # A later batch may yet bring the class, so this is no error.
+        if fault := misspelt_keys(self.class_weight, stream.classes):
+            warn(fault)
+        warn_of_stray_classes(stream.classes, stream.n_rows)
         try:
-            self.__dict__.update(self._solve(self._stream))
+            self.__dict__.update(self._solve(stream))
         except ValueError as error:
             # NotFittedError is an AttributeError too, so hasattr gives False.
             raise NotFittedError(
@@ -210,3 +232,12 @@ class IncrementalHOGSVD(TabularHOGSVD):
 
 def _stream_state(stream: Stream) -> dict[str, Any]:
     return {"_stream": stream, "n_samples_seen_": stream.n_rows}
+
+
+def _require_among(found: Array, classes: Any) -> None:
+    listed = read_vector(list(classes) if isinstance(classes, Set) else classes)
+    if stray := found[positions_in(listed.ravel(), found) < 0].tolist():
+        raise ValueError(
+            f"y has labels that are not in classes: {stray}. Add them, or leave "
+            "classes out: it is not needed."
+        )

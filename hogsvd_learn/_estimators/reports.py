@@ -8,8 +8,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import check_count
 from .._core.linalg import Array
-from .._input.labels import Labels, class_scales, read_labels, require_two_classes
+from .._input.classes import positions_in, require_two_classes
+from .._input.labels import Labels, read_labelled
 from .._input.rows import Rows
+from .._input.weights import class_scales
 from .._routes import passes
 from .._routes.sources import source_of
 
@@ -121,27 +123,26 @@ class ReportsMixin:
         labels = labels.weighted_by(self.class_weight)
         if len(labels.classes) == 0:
             require_two_classes(labels.classes)
-        positions = {label: i for i, label in enumerate(self.classes_.tolist())}
-        if unseen := [c for c in labels.classes.tolist() if c not in positions]:
+        positions = positions_in(self.classes_, labels.classes)
+        if unseen := labels.classes[positions < 0].tolist():
             raise ValueError(
                 f"y has labels that fit did not see: {unseen}. Pass only rows of the "
-                f"fitted classes, {list(positions)}."
+                f"fitted classes, {self.classes_.tolist()}."
             )
         source, origins = source_of(rows, labels), self.mean_[None]
         passes.require_finite(source)
         if self.center == "class":
             origins = passes.class_sums(source, 1 / labels.totals)
         scales = class_scales(self.class_weight, labels.classes, labels.totals)
-        energies = np.zeros((len(positions), self.n_components_))
-        energies[[positions[label] for label in labels.classes.tolist()]] = (
+        energies = np.zeros((len(self.classes_), self.n_components_))
+        energies[positions] = (
             passes.class_norms(source, self.filters_, origins, scales) ** 2
         )
         totals = energies.sum(axis=0)
         return energies / np.where(totals > _NO_ENERGY, totals, np.inf)
 
     def _labelled_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
-        rows = Rows.read(X)
-        return rows, read_labels(y, rows.X.shape[0], sample_weight)
+        return read_labelled(X, y, sample_weight)
 
     def _column_labels(self) -> list[object]:
         return self._columns or [f"x{j}" for j in range(self.n_features_in_)]

@@ -1,6 +1,5 @@
 """Which of HOGSVDCV's splitter, classifier and scorer gets which metadata."""
 
-import warnings
 from dataclasses import dataclass
 from inspect import signature
 from typing import Any
@@ -9,6 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from .._core.linalg import Array
+from .._warn import warn
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,9 @@ def weights_for_fit(classifier: Any, weights: Array | None) -> dict[str, Array]:
         return {}
     names = _weight_parameters(classifier)
     if not names:
-        warnings.warn(
+        warn(
             f"{type(classifier).__name__} does not take sample_weight, so it is fitted "
-            "without. The decomposition is still weighted.",
-            stacklevel=4,
+            "without. The decomposition is still weighted."
         )
     return dict.fromkeys(names, weights)
 
@@ -52,8 +51,5 @@ def weights_for_score(scorer: Any, weights: Array | None) -> dict[str, Array]:
         or "sample_weight" in signature(scorer).parameters
     )
     if not takes:
-        warnings.warn(
-            f"The scorer {scorer!r} takes no sample_weight, so it is unweighted.",
-            stacklevel=4,
-        )
+        warn(f"The scorer {scorer!r} takes no sample_weight, so it is unweighted.")
     return {"sample_weight": weights} if takes else {}

@@ -1,6 +1,5 @@
 """Scoring every candidate on one fold, and the table of all the scores."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,11 +14,13 @@ from sklearn.preprocessing import StandardScaler
 from .._core.checks import resolve_pi
 from .._core.linalg import Array, slices
 from .._core.solve import Request
-from .._input.labels import Labels, require_two_classes
+from .._input.classes import require_two_classes
+from .._input.labels import Labels
 from .._input.rows import Rows
 from .._routes.passes import Projection
 from .._routes.problem import Problem, Setup
 from .._routes.sources import project_rows, source_of
+from .._warn import warn
 from .routing import RoutedParams
 
 Outcome = tuple[float, str | None]  # a score, and why it is NaN if it is
@@ -154,11 +155,10 @@ def tabulate(
     if failed.all():
         raise ValueError(f"All {len(candidates)} candidates failed:\n{causes}")
     if failed.any():
-        warnings.warn(
+        warn(
             f"{failed.sum()} of {len(candidates)} candidates failed, and score NaN:\n"
             f"{causes}",
             FitFailedWarning,
-            stacklevel=3,
         )
     with np.errstate(invalid="ignore"):  # a score may be infinite
         spreads = scores.std(axis=0)

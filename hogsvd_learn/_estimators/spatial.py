@@ -7,8 +7,10 @@ from sklearn.utils import Tags
 
 from .._core.checks import check_choice
 from .._core.linalg import EPS, Array, slices
-from .._input.labels import Labels, encode, read_weights
+from .._input.classes import encode
+from .._input.labels import Labels
 from .._input.rows import Rows
+from .._input.weights import read_weights
 from .._routes.sources import project_rows
 from .._routes.table import BLOCK_VALUES, output_dtype
 from .base import BaseHOGSVD, check_pi_and_shrinkage

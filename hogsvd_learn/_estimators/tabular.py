@@ -40,12 +40,8 @@ class TabularHOGSVD(BaseHOGSVD):
         ndarray of shape (m, n)
         """
         self._require_fitted()
-        coordinates = Rows.read(X, counted=False)
-        if coordinates.X.shape[1] != self.n_components_:
-            raise ValueError(
-                f"X has {coordinates.X.shape[1]} columns, but this model has "
-                f"{self.n_components_} components. Pass the output of transform."
-            )
+        coordinates = Rows.read(X)
+        coordinates.check_coordinates(list(self.get_feature_names_out()), self._columns)
         rows = _expand(coordinates, self.components_)
         rows += self.mean_.astype(rows.dtype)
         return rows
@@ -78,12 +74,14 @@ class TabularHOGSVD(BaseHOGSVD):
             patterns = getattr(self, f"{components}_components_")
         else:
             filters, patterns = self.filters_[indices], self.components_[indices]
-        coordinates = Rows(project_rows(rows, filters, self.mean_), rows.eps, None)
+        coordinates = Rows.read_any(
+            project_rows(rows, filters, self.mean_), "X", keep_lazy=True
+        )
         return _expand(coordinates, patterns)
 
     def _fitted_rows(self, X: Any) -> Rows:
         self._require_fitted()
-        rows = Rows.read(X, counted=False)
+        rows = Rows.read(X)
         rows.check_columns(self)
         return rows
 

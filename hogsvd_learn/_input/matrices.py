@@ -1,87 +1,77 @@
-"""Reading a list of matrices, as the functions and ``theory`` take it."""
+"""A list of matrices, as the functions and ``theory`` take it."""
 
 from collections.abc import Iterable
+from functools import reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._core.linalg import Array
-from .._core.rank import storage_eps
+from .._core.rank import Precision
+from .names import misplaced
+from .rows import Rows
 
 
-def check_matrices(matrices: Iterable[ArrayLike]) -> tuple[list[Array], float]:
-    """The matrices in double precision, and the rounding of the coarsest one."""
+def read_matrices(matrices: Any) -> tuple[list[Array], Precision]:
+    """The matrices in double precision, and the coarsest rounding of each column."""
     if not isinstance(matrices, Iterable) or isinstance(matrices, dict):
         raise ValueError(
             f"matrices must be a list of 2-D arrays; got {type(matrices).__name__}."
         )
-    given = list(matrices)
-    arrays = [_check_matrix(matrix, i) for i, matrix in enumerate(given)]
-    if len(arrays) < 2:
+    if hasattr(matrices, "ngroups"):
         raise ValueError(
-            f"At least two matrices are needed; got {len(arrays)}. For one, use an SVD."
+            "matrices is a groupby. Pass its tables: [rows for _, rows in matrices]."
         )
-    for i, array in enumerate(arrays):
-        if array.shape[1] != arrays[0].shape[1]:
+    tables = [_read_matrix(matrix, f"Matrix {i}") for i, matrix in enumerate(matrices)]
+    if len(tables) < 2:
+        raise ValueError(
+            f"At least two matrices are needed; got {len(tables)}. For one, use an SVD."
+        )
+    for i, table in enumerate(tables):
+        if table.width != tables[0].width:
             raise ValueError(
                 "All matrices must have the same width (number of columns), but matrix "
-                f"0 has {arrays[0].shape[1]} and matrix {i} has {array.shape[1]}."
+                f"0 has {tables[0].width} and matrix {i} has {table.width}."
             )
-    _check_same_columns(given)
-    dtype = complex if any(a.dtype.kind == "c" for a in arrays) else float
-    eps = max(storage_eps(array.dtype) for array in arrays)
-    return [array.astype(dtype, copy=False) for array in arrays], eps
+    _check_same_columns(tables)
+    dtype = complex if any(table.X.dtype.kind == "c" for table in tables) else float
+    eps = reduce(np.maximum, (table.eps for table in tables))
+    return [table.X.astype(dtype, copy=False) for table in tables], eps
 
 
-def _check_matrix(matrix: Any, i: int) -> Array:
+def _read_matrix(matrix: Any, what: str) -> Rows:
     if sparse.issparse(matrix):
         raise ValueError(
-            f"Matrix {i} is sparse, but its factors would be dense. Call .toarray(), "
+            f"{what} is sparse, but its factors would be dense. Call .toarray(), "
             "or use the HOGSVD estimator, which takes sparse rows."
         )
-    array = np.asarray(matrix)
+    rows = Rows.read_any(matrix, what)
+    array = rows.X.toarray() if sparse.issparse(rows.X) else rows.X
     if array.ndim != 2 or array.size == 0:
         raise ValueError(
-            f"Matrix {i} must be 2-D and not empty; got shape {array.shape}. Pass a "
+            f"{what} must be 2-D and not empty; got shape {array.shape}. Pass a "
             "list of matrices, one for each class."
         )
-    names = list(getattr(matrix, "columns", range(array.shape[1])))
-    if array.dtype.kind not in "biufc":
-        array = np.column_stack(
-            [_as_numbers(c, name, i) for c, name in zip(array.T, names, strict=True)]
-        )
     finite = np.isfinite(array).all(axis=0)
-    if np.ma.is_masked(matrix):
-        finite &= ~matrix.mask.any(axis=0)
     if not finite.all():
+        name = (rows.columns or range(rows.width))[finite.argmin()]
         raise ValueError(
-            f"Matrix {i} has NaN, inf or a masked value in column "
-            f"{names[finite.argmin()]!r}. Impute those values or drop their rows."
+            f"{what} has NaN, infinity or a masked value in column {name!r}. Impute "
+            "those values or drop their rows."
         )
-    return array
+    return Rows(array, rows.eps, rows.columns)
 
 
-def _as_numbers(column: Array, name: object, i: int) -> Array:
-    try:
-        values = column.astype(complex)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"Matrix {i} has text or a missing value (NaN) in column {name!r}. Drop "
-            "that column, or make it numeric."
-        ) from error
-    return values if values.imag.any() else values.real
-
-
-def _check_same_columns(matrices: list[Any]) -> None:
-    named = {
-        i: list(m.columns) for i, m in enumerate(matrices) if hasattr(m, "columns")
-    }
-    first = min(named, default=0)
-    for i, names in named.items():
-        if names != named[first] and set(names) == set(named[first]):
+def _check_same_columns(tables: list[Rows]) -> None:
+    """Columns are paired by position, which no shared name may contradict."""
+    headers = {tuple(t.columns or ()): i for i, t in reversed(list(enumerate(tables)))}
+    for first, second in combinations(sorted(headers, key=headers.__getitem__), 2):
+        if found := misplaced(first, second):
             raise ValueError(
-                f"Matrices {first} and {i} have the same columns in a different order. "
-                "Reorder them to match."
+                f"Matrices {headers[first]} and {headers[second]} have columns in a "
+                f"different order: {found[0]!r} is column {found[1]} of the one and "
+                f"column {found[2]} of the other. Select the same columns, in the same "
+                "order, from each; or pass arrays, to pair them by position."
             )

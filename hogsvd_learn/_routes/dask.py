@@ -1,7 +1,4 @@
-"""Dask arrays: chunks are visited on the workers, and the answers merged in a tree.
-
-Dask is imported only once the caller has handed over one of its collections.
-"""
+"""Dask rows: chunks are visited on the workers, and the answers merged in a tree."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._core.linalg import Array
-from .._input.frames import numeric_array
+from .._input.frames import read_chunk, read_vector
+from .._input.labels import SKIPPED, Labels, chunk_codes
+from .._input.lazy import LazyRows, LazyVector, join, require_same_length
+from .._input.weights import read_weights
 from .table import T, Table, output_dtype, project
 
 
 @dataclass(frozen=True)
 class DaskTable:
-    """A Dask array of whole rows, with labels and weights held by the client."""
+    """Lazy rows. Labels and weights that are lazy too are evaluated with them."""
 
-    X: Any
-    codes: Array
-    weights: Array | None
-    columns: Sequence[object] | None
+    X: LazyRows
+    labels: Labels
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,19 +33,21 @@ class DaskTable:
     def reduce(self, visit: Callable[[Table], T], combine: Callable[[T, T], T]) -> T:
         from dask import delayed
 
+        labels = self.labels
+        visitor = _Visitor(
+            visit, self.X.columns, labels.classes, labels.lazy_y is not None
+        )
         # One node holds the visitor's arrays, so they go to each worker once.
-        shared = delayed(_Visitor(visit, self.columns), traverse=False)
-        spans = pairwise(np.cumsum([0, *self.X.chunks[0]]))
+        shared = delayed(visitor, traverse=False)
+        spans = pairwise(np.cumsum([0, *self.X.lengths]).tolist())
         level = [
             delayed(_visit_chunk)(
                 shared,
                 chunk,
-                self.codes[start:stop],
-                None if self.weights is None else self.weights[start:stop],
+                _span(labels.lazy_y, labels.class_codes, start, stop),
+                _span(labels.lazy_weights, labels.weights, start, stop),
             )
-            for chunk, (start, stop) in zip(
-                self.X.to_delayed()[:, 0], spans, strict=True
-            )
+            for chunk, (start, stop) in zip(self.X.parts, spans, strict=True)
             if stop > start
         ]
         while len(level) > 1:
@@ -57,16 +57,35 @@ class DaskTable:
         return level[0].compute()
 
 
+def _span(lazy: LazyVector | None, held: Array | None, start: int, stop: int) -> Any:
+    """These rows of a vector: a task if it is lazy, and the client's own if not."""
+    from dask import delayed
+
+    if lazy is not None:
+        return delayed(_cut)(lazy.between(start, stop))
+    return None if held is None else held[start:stop]
+
+
+def _cut(pieces: Sequence[tuple[Any, int, int, int]]) -> Array:
+    for piece, length, _, _ in pieces:
+        require_same_length(piece, length)
+    return join([read_vector(piece)[start:stop] for piece, _, start, stop in pieces])
+
+
 @dataclass(frozen=True)
 class _Visitor:
     visit: Callable[[Table], Any]
     columns: Sequence[object] | None
+    classes: Array
+    encodes: bool  # whether a chunk comes with its labels, not yet with their codes
 
 
-def _visit_chunk(
-    visitor: _Visitor, chunk: Any, codes: Array, weights: Array | None
-) -> Any:
-    rows = numeric_array(chunk, visitor.columns)
+def _visit_chunk(visitor: _Visitor, chunk: Any, y: Array, weights: Any) -> Any:
+    require_same_length(chunk, len(y))
+    codes = chunk_codes(y, visitor.classes) if visitor.encodes else y
+    if (weights := read_weights(weights, len(y))) is not None:
+        codes = np.where(weights > 0, codes, SKIPPED)
+    rows = read_chunk(chunk, visitor.columns)
     return visitor.visit(Table(rows, codes, weights, visitor.columns))
 
 
@@ -74,27 +93,24 @@ def _combine(combine: Callable[[T, T], T], first: T, second: T) -> T:
     return combine(first, second)
 
 
-def project_lazily(
-    X: Any, filters: Array, mean: Array, columns: Sequence[object] | None
-) -> Any:
-    dtype = output_dtype(X.dtype)
-    return X.map_blocks(
-        _project_chunk,
-        filters=filters,
-        mean=mean,
-        columns=columns,
-        chunks=(X.chunks[0], (len(filters),)),
-        meta=np.empty((0, 0), dtype),
-        result_type=dtype,
-    )
+def project_lazily(X: LazyRows, filters: Array, mean: Array) -> Any:
+    """A Dask array, for which no row is read or counted."""
+    projector = _Projector(filters, mean, X.columns, output_dtype(X.dtype))
+    meta: Array = np.empty((0, len(filters)), projector.dtype)
+    if X.is_frame:
+        return X.collection.map_partitions(projector, meta=meta, enforce_metadata=False)
+    chunks = X.collection.chunks[0], (len(filters),)
+    return X.collection.map_blocks(projector, chunks=chunks, meta=meta)
 
 
-def _project_chunk(
-    chunk: Any,
-    filters: Array,
-    mean: Array,
-    columns: Sequence[object] | None,
-    result_type: type,
-) -> Array:
-    result = project(numeric_array(chunk, columns), filters, mean, columns)
-    return result.astype(result_type, copy=False)
+@dataclass(frozen=True)
+class _Projector:
+    filters: Array
+    mean: Array
+    columns: Sequence[object] | None
+    dtype: type
+
+    def __call__(self, chunk: Any) -> Array:
+        rows = read_chunk(chunk, self.columns)
+        result = project(rows, self.filters, self.mean, self.columns)
+        return result.astype(self.dtype, copy=False)

@@ -15,7 +15,9 @@ from .._core.spectrum import SMALL_PI
 from .._core.stack import Stack, stack_summaries
 from .._core.summary import GramUnsafe
 from .._core.whiten import whiten_factors, whiten_grams
-from .._input.labels import Labels, class_names, class_scales
+from .._input.classes import class_names
+from .._input.labels import Labels
+from .._input.weights import class_scales
 from . import passes, sizes
 from .randomized import leading_basis
 from .table import Source, Table

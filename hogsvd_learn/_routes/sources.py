@@ -4,7 +4,6 @@ from typing import Any
 
 from .._core.linalg import Array
 from .._input.labels import SKIPPED, Labels
-from .._input.lazy import is_dask
 from .._input.rows import Rows
 from . import passes
 from .dask import DaskTable, project_lazily
@@ -12,8 +11,9 @@ from .table import Source, Table, project
 
 
 def source_of(rows: Rows, labels: Labels) -> Source:
-    kind = DaskTable if is_dask(rows.X) else Table
-    return kind(rows.X, labels.codes, labels.weights, rows.columns)
+    if rows.is_lazy:
+        return DaskTable(rows.X, labels)
+    return Table(rows.X, labels.codes, labels.weights, rows.columns)
 
 
 def training_source(rows: Rows, labels: Labels) -> Source:
@@ -25,5 +25,6 @@ def training_source(rows: Rows, labels: Labels) -> Source:
 
 
 def project_rows(rows: Rows, filters: Array, mean: Array) -> Any:
-    apply = project_lazily if is_dask(rows.X) else project
-    return apply(rows.X, filters, mean, rows.columns)
+    if rows.is_lazy:
+        return project_lazily(rows.X, filters, mean)
+    return project(rows.X, filters, mean, rows.columns)

@@ -10,13 +10,9 @@ from .._core.rank import Precision, RankRule
 from .._core.solve import Prepared
 from .._core.stack import stack_summaries
 from .._core.summary import Summary, merge_by_class
-from .._input.labels import (
-    Labels,
-    as_classes,
-    class_factors,
-    class_scales,
-    require_two_classes,
-)
+from .._input.classes import key_of, keys_of, require_two_classes, sorted_classes
+from .._input.labels import Labels
+from .._input.weights import class_factors, class_scales
 from . import passes, sizes
 from .problem import Setup, prepare_by_qr
 from .table import Source
@@ -36,13 +32,13 @@ class Stream:
 
     def require_room(self, labels: Labels, width: int) -> None:
         counts = {label: summary.count for label, summary in self.summaries.items()}
-        for label, count in zip(labels.classes.tolist(), labels.counts, strict=True):
+        for label, count in zip(keys_of(labels.classes), labels.counts, strict=True):
             counts[label] = counts.get(label, 0) + count
         sizes.require_qr(np.array(list(counts.values()), int), width)
 
     def extended(self, source: Source, labels: Labels, eps: Precision) -> "Stream":
         by_code = passes.summarise(source, as_gram=False, centre=True)
-        names = labels.classes.tolist()
+        names = keys_of(labels.classes)
         summaries = {names[code]: summary for code, summary in by_code.items()}
         return self.merged(Stream(summaries, labels.classes[sorted(by_code)], eps))
 
@@ -55,16 +51,18 @@ class Stream:
             dtype = np.dtype(object)
             if classes.dtype.kind == other.classes.dtype.kind:
                 dtype = np.result_type(classes, other.classes)
-            classes = np.sort(as_classes(list(summaries), dtype))
+            classes = sorted_classes(
+                [*classes.tolist(), *other.classes.tolist()], dtype
+            )[0]
         return Stream(summaries, classes, np.maximum(self.eps, other.eps))
 
     def prepare(self, setup: Setup) -> tuple[Array, Prepared]:
         """The classes that have weight, and their whitened space."""
-        totals = np.array([self.summaries[c].weight for c in self.classes.tolist()])
+        totals = np.array([self.summaries[c].weight for c in keys_of(self.classes)])
         present = class_factors(setup.class_weight, self.classes, totals) > 0
         classes, totals = self.classes[present], totals[present]
         require_two_classes(classes)
-        summaries = [self.summaries[label] for label in classes.tolist()]
+        summaries = [self.summaries[label] for label in keys_of(classes)]
         counts, width = np.array([s.count for s in summaries]), len(summaries[0].origin)
         sizes.require_qr(counts, width)
         scales = class_scales(setup.class_weight, classes, totals)
@@ -79,5 +77,14 @@ class Stream:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Stream":
-        summaries = {label: Summary(**s) for label, s in plain["summaries"].items()}
-        return cls(summaries, plain["classes"], plain["eps"])
+        # Format 1 could hold one date twice, in two units.
+        summaries: dict[Any, Summary] = {}
+        for label, fields in plain["summaries"].items():
+            key, summary = key_of(label), Summary(**fields)
+            summaries[key] = (
+                summaries[key].merged(summary) if key in summaries else summary
+            )
+        classes = plain["classes"]
+        if len(classes) > len(summaries):
+            classes = np.unique(classes)
+        return cls(summaries, classes, plain["eps"])

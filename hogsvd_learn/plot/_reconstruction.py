@@ -90,7 +90,7 @@ class ReconstructionDisplay:
                 "with ComponentsDisplay."
             )
         check_count(max_rows, "max_rows", optional=False)
-        rows = Rows.read(X)
+        rows = Rows.read(X).not_empty()
         rows.check_columns(model)
         if row_labels is None and isinstance(X, pd.DataFrame):
             row_labels = X.index

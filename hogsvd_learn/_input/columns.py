@@ -1,0 +1,103 @@
+"""One column of any library, as a NumPy array that has lost nothing."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from .._core.linalg import EPS, Array
+from .._core.rank import Precision, storage_eps
+
+_TIMES = (np.datetime64, np.timedelta64)  # float() would count their ticks
+_COMPLEX = (str, complex, np.complexfloating)
+
+
+def is_from(data: Any, library: str) -> bool:
+    """Whether this is an object of an optional library, which is not imported."""
+    return any(c.__module__.split(".")[0] == library for c in type(data).__mro__)
+
+
+def without_mask(values: Any) -> Array:
+    """An ndarray with NaN, or None, for whatever was masked."""
+    if not np.ma.is_masked(values):
+        return np.asarray(values)
+    if values.dtype.kind in "fc":
+        return np.asarray(values.filled(np.nan))
+    return np.where(values.mask, np.array(None), values.data)
+
+
+def column_values(column: Any) -> Array:
+    """A pandas or narwhals series in its own precision, with NaN or None for nulls."""
+    if isinstance(column, nw.Series):
+        kind = column.dtype
+        if kind.is_float() or (kind.is_temporal() and kind != nw.Time):
+            return column.to_numpy()
+        is_plain = kind.is_integer() or kind == nw.Boolean
+        if is_plain and kind not in (nw.Int128, nw.UInt128) and not column.null_count():
+            return column.to_numpy()
+        # NumPy would read a null in an Arrow dictionary as one of its entries.
+        return np.fromiter(column.to_list(), object, len(column))
+    kind = column.dtype
+    plain = getattr(kind, "numpy_dtype", getattr(kind, "subtype", None))
+    if plain is not None and plain.kind == "f" and kind.name[:8] != "interval":
+        return pd.to_numeric(column).to_numpy(plain, na_value=np.nan)
+    return np.asarray(column)
+
+
+def side_by_side(
+    columns: Sequence[Array], names: Sequence[object], n_rows: int, what: str
+) -> tuple[Array, Precision]:
+    numbers = [as_numbers(*pair, what) for pair in zip(columns, names, strict=True)]
+    dtypes = {column.dtype for column in numbers} or {np.dtype(float)}
+    rows = np.empty((n_rows, len(numbers)), np.result_type(*dtypes), order="F")
+    for j, column in enumerate(numbers):
+        rows[:, j] = column
+    return rows, precision_of(column.dtype for column in numbers)
+
+
+def precision_of(dtypes: Iterable[np.dtype]) -> Precision:
+    each = [storage_eps(dtype) for dtype in dtypes]
+    return np.array(each) if len(set(each)) > 1 else max(each, default=EPS)
+
+
+def as_numbers(column: Array, name: object, what: str) -> Array:
+    """The column as numbers, which may have been left as text or as objects."""
+    if column.ndim == 1 and column.dtype.kind in "biufc":
+        return column
+    if column.ndim != 1 or column.dtype.kind not in "OUST":
+        raise _not_numeric(name, f"values of type {column.dtype}", what)
+    values = column.astype(object)
+    values[pd.isna(values)] = np.nan
+    types = set(map(type, values))
+    if types in ({np.float16}, {np.float32}):
+        return values.astype(types.pop())
+    if not any(issubclass(kind, (*_TIMES, np.complexfloating)) for kind in types):
+        try:
+            return values.astype(np.float64)
+        except (TypeError, ValueError):
+            pass
+    numbers = np.array([_number(value, name, what) for value in values])
+    return numbers if numbers.imag.any() else numbers.real
+
+
+def _number(value: Any, name: object, what: str) -> complex:
+    if isinstance(value, _TIMES):
+        raise _not_numeric(name, f"values such as {value!r}", what)
+    try:
+        return complex(value) if isinstance(value, _COMPLEX) else float(value)
+    except ValueError:
+        raise _not_numeric(name, f"text, such as {value!r}", what) from None
+    except TypeError as error:
+        if isinstance(value, dict):  # scikit-learn's contract asks for a TypeError
+            raise TypeError(f"Column {name!r} of {what}: {error}") from None
+        raise _not_numeric(name, f"values such as {value!r}", what) from None
+
+
+def _not_numeric(name: object, content: str, what: str) -> ValueError:
+    return ValueError(
+        f"{what} has {content}, so column {name!r} is not numeric. Drop it, encode it "
+        "(sklearn.preprocessing), or read its text as numbers (read_csv takes decimal, "
+        "thousands and na_values)."
+    )
