@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import get_scorer
+from sklearn.metrics import check_scoring, get_scorer, make_scorer
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -233,3 +233,63 @@ def test_labels_that_classifiers_refuse_are_searched_too(relabel):
     search.fit(rows, relabel(labels))
     assert search.cv_results_["mean_test_score"].tolist() == expected.tolist()
     assert search.classes_.tolist() == np.unique(relabel(labels)).tolist()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scoring": make_scorer(lambda a, b: (a == b).mean())},
+        {"scoring": "adjusted_rand_score"},
+        {"estimator": GridSearchCV(LogisticRegression(), {"C": [1]}, cv=2)},
+    ],
+)
+def test_a_scorer_without_weights_warns_and_scores_unweighted(options):
+    search = HOGSVDCV(2, pis=[1], shrinkages=[0.5], **options)
+    with pytest.warns(UserWarning, match="scores are unweighted"):
+        found = search.fit(X, y, WEIGHTS).best_score_
+    scorer = check_scoring(LogisticRegression(), options.get("scoring"))
+    search.set_params(scoring=lambda e, X, y, sample_weight: scorer(e, X, y))
+    assert found == search.fit(X, y, WEIGHTS).best_score_
+
+
+def test_declined_weights_reach_only_those_that_asked():
+    with sklearn.config_context(enable_metadata_routing=True):
+        classifier = LogisticRegression().set_fit_request(sample_weight=True)
+        classifier.set_score_request(sample_weight=True)
+        ours = HOGSVDCV(3, estimator=classifier, **GRID)
+        ours.set_fit_request(sample_weight=False)
+        make_pipeline(ours, classifier).fit(X, y, sample_weight=WEIGHTS)
+        features = HOGSVD(3).set_fit_request(sample_weight=False)
+        expected = grid_search(features, classifier).fit(X, y, sample_weight=WEIGHTS)
+    assert_same_search(ours, expected)
+
+
+def test_splits_as_tuples_and_from_a_frames_index():
+    class ByIndex:
+        def split(self, X, y=None, groups=None):
+            yield np.flatnonzero(X.index < 1080), np.flatnonzero(X.index >= 1080)
+
+    frame = pd.DataFrame(X, index=range(1000, 1120))
+    scores = [
+        HOGSVDCV(3, cv=cv, scoring="neg_log_loss", **GRID).fit(frame, y).best_score_
+        for cv in (
+            [(np.arange(80), np.arange(80, 120))],
+            [(tuple(range(80)), tuple(range(80, 120)))],
+            ByIndex(),
+        )
+    ]
+    assert len(set(scores)) == 1
+    with pytest.raises(ValueError, match="positions of rows"):
+        HOGSVDCV(cv=[(frame.index[:80], frame.index[80:])]).fit(frame, y)
+
+
+@pytest.mark.filterwarnings("ignore:The least populated class")
+def test_errors_inside_a_fold_say_so():
+    with pytest.raises(ValueError, match=r"Inside fold 0, 1 of 2.*rank of the data, 3"):
+        HOGSVDCV(5).fit(*h.random_classes(sizes=(2, 2, 2)))
+    with pytest.raises(
+        ValueError, match=r"Inside fold \d of 5.*only the classes \[0\]"
+    ):
+        HOGSVDCV(3).fit(*h.random_classes(sizes=(30, 1)))
+    with pytest.raises(ValueError, match="groups has a missing value, first at row 3"):
+        HOGSVDCV(3).fit(X, y, groups=pd.Series(GROUPS.astype(str)).mask(GROUPS == 3))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from sklearn import get_config
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import StratifiedGroupKFold, check_cv
@@ -17,10 +18,9 @@ from tqdm import tqdm
 
 from .._core.checks import check_fraction, check_pi
 from .._core.linalg import Array
-from .._input.classes import encode
-from .._input.labels import Labels
-from .._input.rows import Rows
-from .._input.weights import read_weights
+from .._input.frames import read_vector
+from .._input.labels import Labels, read_labelled
+from .._input.names import warn_if_reordered
 from .._routes.table import check_finite
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate
@@ -145,17 +145,20 @@ class HOGSVDCV(TabularHOGSVD):
         """
         candidates = self._candidates()
         setup = self._setup(self.solver, self.random_state)
-        rows = Rows.read(X)
-        rows.require_in_memory("HOGSVDCV")
-        n_rows = rows.X.shape[0]
-        classes, codes = encode(y, n_rows)
-        y, weights = _target(classes, codes), read_weights(sample_weight, n_rows)
-        labels = self._training_labels(Labels.of(classes, codes, weights))
+        rows, given = read_labelled(X, y, sample_weight, in_memory_for="HOGSVDCV")
+        weights, y = given.weights, _target(given.seen, given.seen_codes)
+        if self._declines_weights():
+            given = Labels.of(given.seen, given.seen_codes, None)
+        labels = self._training_labels(given)
         check_finite(rows.X, rows.columns)
 
+        warn_if_reordered(X, groups, "groups")
+        scorer = self._scorer()
         routed = self._route(weights, groups, params)
         splitter = self._splitter(y, labels, routed.split.get("groups"))
-        splits = list(splitter.split(rows.X, y, **routed.split))
+        # A splitter may read a frame's index or columns, so it sees X as it came.
+        table = X if getattr(X, "shape", None) == rows.X.shape else rows.X
+        splits = list(splitter.split(table, y, **routed.split))
         search = Search(
             rows,
             y,
@@ -164,7 +167,7 @@ class HOGSVDCV(TabularHOGSVD):
             self._request("auto", 0, len(labels.classes)),
             candidates,
             self._classifier(),
-            self._scorer(),
+            scorer,
             routed,
         )
         folds = Parallel(self.n_jobs, return_as="generator")(
@@ -225,12 +228,19 @@ class HOGSVDCV(TabularHOGSVD):
 
     def _splitter(self, y: Array, labels: Labels, groups: Any) -> Any:
         cv = self.cv
+        n_groups = _FOLDS if groups is None else _count_groups(groups)
         if cv is None:
-            n_groups = _FOLDS if groups is None else len(np.unique(groups))
             cv = max(2, min(_FOLDS, n_groups, int(labels.counts.max())))
         if groups is not None and self._counts_folds():
             return StratifiedGroupKFold(cv)
         return check_cv(cv, y, classifier=True)
+
+    def _declines_weights(self) -> bool:
+        """Under routing, weights arrive even if only the classifier asked."""
+        if not get_config()["enable_metadata_routing"]:
+            return False
+        requests = super().get_metadata_routing().fit.requests
+        return requests.get("sample_weight") is False
 
     def _route(
         self, weights: Array | None, groups: Any, params: dict[str, Any]
@@ -246,11 +256,13 @@ class HOGSVDCV(TabularHOGSVD):
             return RoutedParams(
                 {} if groups is None else {"groups": groups},
                 weights_for_fit(self._classifier(), weights),
-                weights_for_score(self._scorer(), weights),
+                weights_for_score(self._classifier(), self.scoring, weights),
+                weights_optional=True,
             )
         routed = process_routing(self, "fit", **given)
         # The default classifier is ours, so no one else can make its requests.
-        ours = {} if weights is None else {"sample_weight": weights}
+        is_weighted = weights is not None and not self._declines_weights()
+        ours = {"sample_weight": weights} if is_weighted else {}
         has_scorer = self.estimator is not None or self.scoring is not None
         return RoutedParams(
             dict(routed.splitter.split),
@@ -263,6 +275,16 @@ def _target(classes: Array, codes: Array) -> Array:
     """y for the classifier: indices in place of labels that it would refuse."""
     is_plain = classes.dtype.kind in "biufU" or isinstance(classes[0], str)
     return classes[codes] if is_plain else codes
+
+
+def _count_groups(groups: Any) -> int:
+    codes, found = pd.factorize(read_vector(groups).ravel())
+    if (codes < 0).any():
+        raise ValueError(
+            f"groups has a missing value, first at row {np.argmax(codes < 0)}. Give "
+            "those rows a group, or drop them."
+        )
+    return len(found)
 
 
 def _grid(values: Any, name: str) -> list[Any]:

@@ -16,6 +16,8 @@ class RoutedParams:
     split: dict[str, Any]
     fit: dict[str, Any]
     score: dict[str, Any]
+    # Without routing no one asked for the weights, so a scorer may turn them down.
+    weights_optional: bool = False
 
 
 def weights_for_fit(classifier: Any, weights: Array | None) -> dict[str, Array]:
@@ -42,14 +44,25 @@ def _weight_parameters(estimator: Any) -> list[str]:
     return ["sample_weight"] if has_fit_parameter(estimator, "sample_weight") else []
 
 
-def weights_for_score(scorer: Any, weights: Array | None) -> dict[str, Array]:
+def weights_for_score(
+    classifier: Any, scoring: Any, weights: Array | None
+) -> dict[str, Array]:
+    """The weights, unless a signature shows that the scorer takes none.
+
+    scikit-learn's scorers do not show their metric's, so the folds find those out.
+    """
     if weights is None:
         return {}
-    # scikit-learn's own scorers take it, and a plain function may.
-    takes = (
-        hasattr(scorer, "get_metadata_routing")
-        or "sample_weight" in signature(scorer).parameters
+    scorer = classifier.score if scoring is None else scoring
+    is_opaque = isinstance(scorer, str) or hasattr(scorer, "get_metadata_routing")
+    if is_opaque or "sample_weight" in signature(scorer).parameters:
+        return {"sample_weight": weights}
+    warn_of_unweighted_scores()
+    return {}
+
+
+def warn_of_unweighted_scores() -> None:
+    warn(
+        "The scorer takes no sample_weight, so the scores are unweighted. The "
+        "decomposition is still weighted."
     )
-    if not takes:
-        warn(f"The scorer {scorer!r} takes no sample_weight, so it is unweighted.")
-    return {"sample_weight": weights} if takes else {}

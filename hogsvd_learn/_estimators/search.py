@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.stats import rankdata
@@ -14,18 +15,21 @@ from sklearn.preprocessing import StandardScaler
 from .._core.checks import resolve_pi
 from .._core.linalg import Array, slices
 from .._core.solve import Request
-from .._input.classes import require_two_classes
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._routes.passes import Projection
 from .._routes.problem import Problem, Setup
 from .._routes.sources import project_rows, source_of
 from .._warn import warn
-from .routing import RoutedParams
-
-Outcome = tuple[float, str | None]  # a score, and why it is NaN if it is
+from .routing import RoutedParams, warn_of_unweighted_scores
 
 _WIDEST_PRODUCT = 128  # a wider one is no faster for each column
+
+
+class Outcome(NamedTuple):
+    score: float
+    failure: str | None = None  # why the score is NaN, if it is
+    lost_weights: bool = False
 
 
 class ScaledLogisticRegression(ClassifierMixin, BaseEstimator):
@@ -63,12 +67,15 @@ class Search:
     params: RoutedParams
 
     def score_fold(self, train: Array, test: Array) -> list[Outcome]:
-        train, test = (np.arange(len(self.y))[rows] for rows in (train, test))
-        try:
-            labels = self.labels.restricted_to(train)
-            require_two_classes(labels.classes)
-        except ValueError as error:
-            return [_failure(error)] * len(self.candidates)
+        train, test = self._positions(train), self._positions(test)
+        labels = self.labels.restricted_to(train)
+        if len(labels.classes) < 2:
+            lacking = ValueError(
+                f"The training rows hold only the classes {labels.classes.tolist()}, "
+                "and two are needed. Give each class two rows (and groups) or more, or "
+                "fit HOGSVD, which needs no folds."
+            )
+            return [_failure(lacking)] * len(self.candidates)
         problem = Problem(
             source_of(self.rows, labels), labels, self.rows.eps, self.setup
         )
@@ -82,10 +89,21 @@ class Search:
                     outcomes[i] = _failure(error)
             for i, features in self._features(solved).items():
                 try:
-                    outcomes[i] = self._score(features, train, test), None
+                    outcomes[i] = self._score(features, train, test)
                 except Exception as error:  # the user's classifier may raise anything
                     outcomes[i] = _failure(error)
         return [outcomes[i] for i in range(len(self.candidates))]
+
+    def _positions(self, rows: Any) -> Array:
+        try:
+            return np.arange(len(self.y))[
+                list(rows) if isinstance(rows, tuple) else rows
+            ]
+        except IndexError as error:
+            raise ValueError(
+                f"cv must give the positions of rows, from 0 to {len(self.y) - 1}, not "
+                f"a frame's index labels: {error}."
+            ) from None
 
     def _runs(self) -> list[range]:
         """Candidates whose features come from one product, no wider than X.
@@ -114,20 +132,22 @@ class Search:
         parts = np.hsplit(project_rows(self.rows, filters, mean), len(solved))
         return dict(zip(solved, parts, strict=True))
 
-    def _score(self, features: Array, train: Array, test: Array) -> float:
+    def _score(self, features: Array, train: Array, test: Array) -> Outcome:
         classifier = clone(self.classifier)
         classifier.fit(
             features[train], self.y[train], **self._cut(self.params.fit, train)
         )
-        score = self.scorer(
-            classifier,
-            features[test],
-            self.y[test],
-            **self._cut(self.params.score, test),
-        )
+        score_with = partial(self.scorer, classifier, features[test], self.y[test])
+        params, lost_weights = self._cut(self.params.score, test), False
+        try:
+            score = score_with(**params)
+        except TypeError as error:
+            if not (self.params.weights_optional and "sample_weight" in str(error)):
+                raise
+            score, lost_weights = score_with(), True
         if np.isnan(score):
             raise ValueError("The scorer returned NaN.")
-        return float(score)
+        return Outcome(float(score), lost_weights=lost_weights)
 
     def _cut(self, params: dict[str, Any], rows: Array) -> dict[str, Any]:
         """The parameters, with those that have one entry a row cut to these rows."""
@@ -139,7 +159,20 @@ class Search:
 
 
 def _failure(error: Exception) -> Outcome:
-    return np.nan, f"{type(error).__name__}: {error}"
+    return Outcome(np.nan, f"{type(error).__name__}: {error}")
+
+
+def _causes(folds: Sequence[list[Outcome]]) -> str:
+    places: dict[str, dict[str, None]] = {}
+    for i, fold in enumerate(folds):
+        for outcome in fold:
+            if outcome.failure:
+                places.setdefault(outcome.failure, {})[str(i)] = None
+    return "\n".join(
+        f"Inside fold {', '.join(numbers)} of {len(folds)} (from 0), which sees only "
+        f"part of the rows: {cause}"
+        for cause, numbers in places.items()
+    )
 
 
 def tabulate(
@@ -148,10 +181,12 @@ def tabulate(
     """``cv_results_``. Warns of failed candidates, and raises if none is left."""
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it may be used up.")
-    scores = np.array([[score for score, _ in fold] for fold in folds])
+    scores = np.array([[outcome.score for outcome in fold] for fold in folds])
     means = scores.mean(axis=0)
     failed = np.isnan(means)
-    causes = "\n".join(dict.fromkeys(why for fold in folds for _, why in fold if why))
+    causes = _causes(folds)
+    if any(outcome.lost_weights for fold in folds for outcome in fold):
+        warn_of_unweighted_scores()
     if failed.all():
         raise ValueError(f"All {len(candidates)} candidates failed:\n{causes}")
     if failed.any():

@@ -21,48 +21,55 @@ class Labels:
 
     classes: Array
     codes: Array  # SKIPPED for a row of weight zero
-    class_codes: Array  # SKIPPED only where the row's whole class has no weight
     weights: Array | None
     counts: Array
     totals: Array  # the weight of each class
     seen: Array  # every class in y, with weight or not
+    seen_codes: Array  # each row's index among those
     # Where y and the weights are Dask's, their rows are those of one evaluation only.
     lazy_y: lazy.LazyVector | None = None
     lazy_weights: lazy.LazyVector | None = None
 
     @classmethod
-    def of(cls, classes: Array, codes: Array, weights: Array | None) -> "Labels":
-        """Leave out the rows of weight zero, and the classes that then have none."""
-        used = np.ones(len(codes), bool) if weights is None else weights > 0
-        used &= codes != SKIPPED
+    def of(
+        cls,
+        classes: Array,
+        codes: Array,
+        weights: Array | None,
+        used: Array | None = None,
+    ) -> "Labels":
+        """Keep the used rows of positive weight, and the classes that then have any."""
+        used = np.ones(len(codes), bool) if used is None else used
+        used = used if weights is None else used & (weights > 0)
         counts = np.bincount(codes[used], minlength=len(classes))
         totals = counts.astype(float)
         if weights is not None:
             totals = np.bincount(codes[used], weights[used], len(classes))
         present = counts > 0
-        # Narrow codes sort faster, and are less to send to a Dask worker.
-        renumbered = (np.cumsum(present) - 1).astype(np.min_scalar_type(-len(classes)))
-        renumbered[~present] = SKIPPED
-        class_codes = renumbered[codes]
-        class_codes[codes == SKIPPED] = SKIPPED
-        codes = class_codes if used.all() else np.where(used, class_codes, SKIPPED)
+        kept = _renumbered(present)[codes]
+        kept[~used] = SKIPPED
         return cls(
             classes[present],
-            codes,
-            class_codes,
+            kept,
             weights,
             counts[present],
             totals[present],
             classes,
+            codes,
         )
+
+    def codes_at_any_weight(self) -> Array:
+        """As ``codes``, but SKIPPED only where a row's whole class is left out."""
+        present = positions_in(self.classes, self.seen) >= 0
+        return _renumbered(present)[self.seen_codes]
 
     def weighted_by(self, class_weight: Any) -> "Labels":
         """The same labels, less the classes to which ``class_weight`` gives zero."""
         absent = class_factors(class_weight, self.classes, self.totals) == 0
         if not absent.any():
             return self
-        codes = np.where(absent[self.class_codes], SKIPPED, self.class_codes)
-        kept = Labels.of(self.classes, codes, self.weights)
+        used = (self.codes != SKIPPED) & ~absent[self.codes]
+        kept = Labels.of(self.seen, self.seen_codes, self.weights, used)
         return replace(kept, lazy_y=self.lazy_y, lazy_weights=self.lazy_weights)
 
     def restricted_to(self, rows: Array) -> "Labels":
@@ -71,12 +78,23 @@ class Labels:
         weights = self.weights
         if repeats.max() > 1:
             weights = repeats * (1.0 if weights is None else weights)
-        return Labels.of(self.classes, np.where(repeats, self.codes, SKIPPED), weights)
+        used = (repeats > 0) & (self.codes != SKIPPED)
+        return Labels.of(self.seen, self.seen_codes, weights, used)
 
 
-def read_labelled(X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
-    rows = Rows.read(X).not_empty()
-    n_rows = rows.X.shape[0]
+def _renumbered(present: Array) -> Array:
+    # Narrow codes sort faster, and are less to send to a Dask worker.
+    numbers = np.where(present, np.cumsum(present) - 1, SKIPPED)
+    return numbers.astype(np.min_scalar_type(-len(present)))
+
+
+def read_labelled(
+    X: Any, y: Any, sample_weight: Any, *, in_memory_for: str | None = None
+) -> tuple[Rows, Labels]:
+    rows = Rows.read(X)
+    if in_memory_for:
+        rows.require_in_memory(in_memory_for)
+    n_rows = rows.not_empty().X.shape[0]
     (values, lazy_y), (weights, lazy_weights) = lazy.gather(y, sample_weight)
     labels = Labels.of(*encode(values, n_rows), read_weights(weights, n_rows))
     for name, given, parts in (

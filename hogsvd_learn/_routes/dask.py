@@ -39,12 +39,13 @@ class DaskTable:
         )
         # One node holds the visitor's arrays, so they go to each worker once.
         shared = delayed(visitor, traverse=False)
+        codes = labels.codes_at_any_weight() if labels.lazy_weights else labels.codes
         spans = pairwise(np.cumsum([0, *self.X.lengths]).tolist())
         level = [
             delayed(_visit_chunk)(
                 shared,
                 chunk,
-                _span(labels.lazy_y, labels.class_codes, start, stop),
+                _span(labels.lazy_y, codes, start, stop),
                 _span(labels.lazy_weights, labels.weights, start, stop),
             )
             for chunk, (start, stop) in zip(self.X.parts, spans, strict=True)
