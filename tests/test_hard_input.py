@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
+from sklearn.datasets import load_breast_cancer
 
 from hogsvd_learn import HOGSVD, hogsvd
 
@@ -259,3 +260,31 @@ def test_svd_retries_with_the_other_driver(monkeypatch):
     monkeypatch.setattr(linalg, "svd", failing)
     assert_allclose(hogsvd(matrices).V, expected.V, atol=1e-9)
     assert retries
+
+
+@pytest.mark.parametrize("solver", ["gram", "qr"])
+@pytest.mark.parametrize("rows", [slice(None), slice(0, 560, 28)], ids=["tall", "wide"])
+def test_filters_do_not_read_what_rank_tol_cut(solver, rows):
+    X, y = (values[rows] for values in load_breast_cancer(return_X_y=True))
+    model = HOGSVD(rank_tol=1e-2, solver=solver).fit(X, y)
+    coordinates = model.transform(X)
+    assert model.rank_ < min(X.shape)
+    assert_allclose(
+        coordinates.T @ coordinates / len(X), np.eye(model.rank_), atol=1e-9
+    )
+    assert_allclose(model.class_shares(X, y), model.singular_values_**2, atol=1e-9)
+
+    kept = model.inverse_transform(coordinates)
+    for options in ({"shrinkage": 0.3}, {"max_rank": 5}):
+        other = HOGSVD(rank_tol=1e-2, solver=solver, **options).fit(X, y)
+        assert_allclose(other.transform(X), other.transform(kept), atol=1e-8)
+
+
+def test_filters_do_not_magnify_float32_rounding():
+    X, y = h.random_classes()
+    X[:, 2] *= 2e-5
+    X = np.column_stack([X, X[:, 0] + X[:, 2]])
+    X = X.astype(np.float32).astype(float)
+    model = HOGSVD().fit(X.astype(np.float32), y)
+    assert model.rank_ == 6
+    assert_allclose(model.class_shares(X, y), model.singular_values_**2, atol=1e-5)

@@ -16,6 +16,8 @@ Lift = Callable[[Array], Array]
 _GRADED = 1e4
 # A pseudoinverse that magnifies the data's rounding this much is not worth having.
 _MAX_MAGNIFICATION = 1e5
+# Nor is one whose coordinates, of unit size, take up this much of that rounding.
+_MAX_LEAK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Frame:
     R: Array
     dual: Array | None  # None if R is upper triangular, when a solve takes its place
     lifts: tuple[Lift, ...] = ()
+    # The dual leaves R's row space, so as not to read what the rank left out.
+    is_oblique: bool = False
 
     def patterns(self, vectors: Array) -> Array:
         """Rows of Vᴴ = ZᴴR."""
@@ -69,11 +73,21 @@ def triangular_frame(lower: Array, units: Array, live: Array, width: int) -> Fra
     return Frame(la.adjoint(lower) * units, None, (lift,))
 
 
-def row_space_frame(R: Array, units: Array, live: Array, width: int) -> Frame:
+@dataclass(frozen=True)
+class Cut:
+    """What the rank left out of the stack, in equal units."""
+
+    dropped: float = 0.0  # the largest singular value that was cut
+    smallest: float = 1.0  # and the smallest that was kept
+    is_data: bool = False  # rather than rounding
+
+
+def row_space_frame(R: Array, units: Array, live: Array, width: int, cut: Cut) -> Frame:
     """The frame of an R with more live columns than rows. R may be overwritten."""
-    if units.max() > _GRADED * units.min():
-        dual = _graded_dual(R, units)
-        return Frame(_padded(R, live, width), _padded(dual, live, width))
+    may_leak = cut.dropped / cut.smallest * units.max() > _MAX_LEAK * units.min()
+    if cut.is_data or may_leak or units.max() > _GRADED * units.min():
+        dual, leaks = _graded_dual(R, units, cut)
+        return Frame(_padded(R, live, width), _padded(dual, live, width), (), leaks)
     factors = la.Householder(la.adjoint(R))
     lower, basis = la.adjoint(factors.R), la.adjoint(factors.leading(len(R)))
     del factors
@@ -81,18 +95,24 @@ def row_space_frame(R: Array, units: Array, live: Array, width: int) -> Frame:
     return Frame(lower, la.adjoint(la.invert_lower(lower)), (lift,))
 
 
-def _graded_dual(R: Array, units: Array) -> Array:
-    """The pseudoinverse of Rᴴ, or failing that its pseudoinverse in equal units.
+def _graded_dual(R: Array, units: Array, cut: Cut) -> tuple[Array, bool]:
+    """The pseudoinverse of Rᴴ or the one in equal units, and whether the first leaks.
 
-    Both give the same coordinates within the row space. But where large columns
-    depend on each other, their rounding can outweigh a small column, and the true
-    pseudoinverse would read the one for the other.
+    Both give the same coordinates within the row space. But only the second is blind
+    to what was cut, since that was done in equal units. And where large columns depend
+    on each other, their rounding can outweigh a small column, and the first would read
+    the one for the other.
     """
     equilibrated = _pivoted_dual(R / units)
+    if cut.is_data:
+        return equilibrated / units, True
     with np.errstate(over="ignore", invalid="ignore"):
         dual = _pivoted_dual(R)
-        magnification = np.abs(dual * units).max() / np.abs(equilibrated).max()
-    return dual if magnification < _MAX_MAGNIFICATION else equilibrated / units
+        excess = np.abs(dual * units - equilibrated).max()
+    if not excess < _MAX_MAGNIFICATION * np.abs(equilibrated).max():
+        return equilibrated / units, False
+    leaks = bool(cut.dropped * excess > _MAX_LEAK)
+    return equilibrated / units if leaks else dual, leaks
 
 
 def _pivoted_dual(R: Array) -> Array:

@@ -168,6 +168,11 @@ def column_norms(a: Array) -> Array:
     return norms
 
 
+def norm(a: Array) -> float:
+    """The Frobenius norm, at any scale."""
+    return float(column_norms(a.reshape(-1, 1))[0])
+
+
 def singular_range(lower: Array) -> tuple[float, float]:
     """Estimates of a triangle's smallest and largest singular values.
 

@@ -38,10 +38,14 @@ class PrincipalSpace:
         prior = np.sqrt(shrinkage * np.mean(relative**2))
         total = np.hypot(data, prior)
         lengths = self.values[0] * total[:, None]
+        frame = self.space.frame
+        dual = self.axes / lengths
+        if frame.is_oblique and frame.dual is not None:
+            dual = frame.dual * (self.values[:, None] / lengths)
         blocks = [block.scaled(data / total) for block in self.space.blocks]
         return Space(
             blocks,
-            replace(self.space.frame, R=self.axes * lengths, dual=self.axes / lengths),
+            replace(frame, R=self.axes * lengths, dual=dual),
             (prior / total) ** 2 / len(blocks),
             # The directions that whitening got worst are the ones scaled down most.
             min(self.space.loss, la.EPS / total.min() ** 2 + self.space.rounding),

@@ -16,6 +16,10 @@ _EPS32 = float(np.finfo(np.float32).eps)
 _EPS16 = float(np.finfo(np.float16).eps)
 
 
+class RankZeroError(ValueError):
+    """Nothing in the data is above rounding."""
+
+
 def storage_eps(dtype: np.dtype) -> float:
     """The relative rounding of values stored in this type and read as float64."""
     return max(float(np.finfo(dtype).eps), EPS) if dtype.kind in "fc" else EPS
@@ -26,6 +30,7 @@ class RankRule:
     """The cut-off for singular values of the stack with equilibrated columns."""
 
     arithmetic: float  # relative to the largest singular value
+    noise: float  # the same, for the arithmetic's rounding whatever rank_tol is
     storage: float  # relative to a column before centring
     eps: float  # of the coarsest column
     coarseness: Precision  # each column's own eps, over that
@@ -39,14 +44,14 @@ class RankRule:
         cls, n_rows: int, n_columns: int, precision: Precision, rank_tol: float | None
     ) -> "RankRule":
         eps = float(np.max(precision))
-        coarseness = precision / eps
+        coarseness, noise = precision / eps, EPS * max(n_rows, n_columns)
         if rank_tol is not None:
-            return cls(max(rank_tol, EPS), 0.0, eps, coarseness)
+            return cls(max(rank_tol, EPS), noise, 0.0, eps, coarseness)
         storage = 3 * min(eps, _EPS32) * np.sqrt(n_columns)
         if eps >= _EPS16:
             # The worst case would cut real directions, so allow for the typical one.
             storage = max(storage, eps * (1 + np.sqrt(n_columns / n_rows)) / 2)
-        return cls(EPS * max(n_rows, n_columns), float(storage), eps, coarseness)
+        return cls(noise, noise, float(storage), eps, coarseness)
 
     def cutoff(self, largest: float) -> float:
         return self.arithmetic * largest + self.storage
@@ -71,7 +76,7 @@ class RankRule:
             before = np.hypot(now, self.coarseness * offsets)
         live = np.flatnonzero(now > 2 * min(self.eps, _EPS32) * before)
         if live.size == 0:
-            raise ValueError(
+            raise RankZeroError(
                 "The data has rank 0: every column is all zero, or constant and so "
                 "zero once centred. There is nothing to decompose; check how the "
                 "data was loaded, or turn centring off."
@@ -84,5 +89,13 @@ class RankRule:
         return smallest > 10 * self.cutoff(largest)
 
     def is_rounding(self, residuals: Array, largest: float) -> bool:
-        """Whether the stack's images of orthonormal directions are below the cut."""
-        return bool(la.column_norms(residuals.reshape(-1, 1)) <= self.cutoff(largest))
+        """Whether the stack's images of orthonormal directions are mere rounding.
+
+        What ``rank_tol`` would cut beyond that, only an SVD can find.
+        """
+        allowed = min(self.arithmetic, self.noise) * largest + self.storage
+        return la.norm(residuals) <= allowed
+
+    def cuts_data(self, dropped: float, largest: float) -> bool:
+        """Whether a singular value that was cut was more than rounding."""
+        return dropped > self.noise * largest + self.storage

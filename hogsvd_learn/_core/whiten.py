@@ -7,7 +7,7 @@ from scipy import linalg
 
 from . import linalg as la
 from .blocks import Block, FactorBlock, factors_of
-from .frame import Frame, row_space_frame, triangular_frame
+from .frame import Cut, Frame, row_space_frame, triangular_frame
 from .linalg import EPS, Array
 from .rank import RankRule
 from .space import Space
@@ -33,56 +33,63 @@ def whiten_factors(
         return rows
 
     if bounds[-1] < len(live):
-        Q, loss = _column_space_of_wide(equilibrated(), rule)
+        Q, loss, cut = _column_space_of_wide(equilibrated(), rule)
         R = la.matmul(la.adjoint(Q), equilibrated())
     else:
         rows = equilibrated()
-        Q, R, loss = _cholesky_qr(rows, rule) or _householder_qr(rows, rule)
+        Q, R, loss, cut = _cholesky_qr(rows, rule) or _householder_qr(rows, rule)
     if len(R) == len(live):
         frame = triangular_frame(la.adjoint(R), units, live, width)
     else:
         R *= units
-        frame = row_space_frame(R, units, live, width)
+        frame = row_space_frame(R, units, live, width, cut)
     parts = np.split(np.ascontiguousarray(Q), bounds[:-1])
     return Space.unshrunk([FactorBlock(part) for part in parts], frame, loss)
 
 
-def _cholesky_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float] | None:
+def _cholesky_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float, Cut] | None:
     """QR in a third of Householder's time, or None unless it is as good."""
     try:
         lower = la.cholesky(la.gram(rows), overwrite=True)
         loss, _ = _gram_loss(lower, rule, MAX_CHOLESKY_QR_LOSS)
     except (linalg.LinAlgError, GramUnsafe):
         return None
-    return la.adjoint(la.solve_lower(lower, la.adjoint(rows))), la.adjoint(lower), loss
+    return (
+        la.adjoint(la.solve_lower(lower, la.adjoint(rows))),
+        la.adjoint(lower),
+        loss,
+        Cut(),
+    )
 
 
-def _householder_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float]:
+def _householder_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float, Cut]:
     """QR with a triangular R at full rank, and with fewer rows in R otherwise."""
     factors = la.Householder(rows)
-    left, loss = _range_of_triangle(la.adjoint(factors.R), rule, of_adjoint=True)
+    left, loss, cut = _range_of_triangle(la.adjoint(factors.R), rule, of_adjoint=True)
     if left.shape[1] == len(left):
-        return factors.times(left), factors.R, loss
-    return factors.times(left), la.matmul(la.adjoint(left), factors.R), loss
+        return factors.times(left), factors.R, loss, cut
+    return factors.times(left), la.matmul(la.adjoint(left), factors.R), loss, cut
 
 
-def _column_space_of_wide(rows: Array, rule: RankRule) -> tuple[Array, float]:
+def _column_space_of_wide(rows: Array, rule: RankRule) -> tuple[Array, float, Cut]:
     lower = la.adjoint(la.Householder(la.adjoint(rows)).R)
     return _range_of_triangle(lower, rule, of_adjoint=False)
 
 
 def _range_of_triangle(
     lower: Array, rule: RankRule, *, of_adjoint: bool
-) -> tuple[Array, float]:
-    """An orthonormal basis of the range (I at full rank), and eps·κ."""
+) -> tuple[Array, float, Cut]:
+    """An orthonormal basis of the range (I at full rank), eps·κ, and what is cut."""
     identity = np.eye(len(lower), dtype=lower.dtype)
     smallest, largest = la.singular_range(lower)
     if rule.is_clear(smallest, largest):
-        return identity, EPS * largest / smallest
+        return identity, EPS * largest / smallest, Cut()
     left, values, _ = la.svd(la.adjoint(lower) if of_adjoint else lower)
     rank = max(1, int(np.sum(values > rule.cutoff(values[0]))))
     basis = identity if rank == len(lower) else left[:, :rank]
-    return basis, float(EPS * values[0] / values[rank - 1])
+    dropped = float(values[rank:].max(initial=0))
+    cut = Cut(dropped, values[rank - 1], rule.cuts_data(dropped, values[0]))
+    return basis, float(EPS * values[0] / values[rank - 1]), cut
 
 
 def _gram_loss(lower: Array, rule: RankRule, allowed: float) -> tuple[float, float]:
@@ -124,9 +131,13 @@ def whiten_grams(
     else:
         kernel = np.zeros((len(live) - rank, width))
         kernel[:, live[order]] = _kernel(factor) / units[order]
-        if not rule.is_rounding(class_norms(kernel), largest):
+        residuals = class_norms(kernel)
+        if not rule.is_rounding(residuals, largest):
             raise GramUnsafe
-        frame = row_space_frame(factor[np.argsort(order)].T * units, units, live, width)
+        cut = Cut(la.norm(residuals), largest * np.sqrt(EPS / loss))
+        frame = row_space_frame(
+            factor[np.argsort(order)].T * units, units, live, width, cut
+        )
     lower = np.asfortranarray(lower * units[chosen, None])
     whitened = [block.whitened(live[chosen], lower) for block in blocks]
     return Space.unshrunk(whitened, frame, loss)
