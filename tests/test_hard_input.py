@@ -288,3 +288,31 @@ def test_filters_do_not_magnify_float32_rounding():
     model = HOGSVD().fit(X.astype(np.float32), y)
     assert model.rank_ == 6
     assert_allclose(model.class_shares(X, y), model.singular_values_**2, atol=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["gram", "qr"])
+@pytest.mark.parametrize(
+    ("rows", "y", "options"),
+    [
+        ("1011 1100 1000 1000 0111", [0, 1, 2, 3, 3], {}),
+        ("01 01 10 11 00 11", [0, 0, 0, 1, 1, 1], {"center": "global"}),
+        ("11 11 10 01", [0, 1, 2, 2], {"center": "global"}),
+    ],
+)
+def test_row_order_decides_no_owner_and_no_tie(rows, y, options, solver):
+    X, y = np.array([list(row) for row in rows.split()], float), np.array(y)
+    expected, rng = HOGSVD(**options).fit(X, y), np.random.default_rng(0)
+    for order in (rng.permutation(len(y)) for _ in range(20)):
+        model = HOGSVD(**options, solver=solver).fit(X[order], y[order])
+        h.assert_same_fit(model, expected)
+
+
+@pytest.mark.parametrize("tol", [0.3, 0.49])
+def test_tol_moves_no_eigenvalue(tol, digits):
+    exact, wide = (
+        HOGSVD(tol=t, class_weight="balanced").fit(*digits) for t in (1e-6, tol)
+    )
+    assert_allclose(wide.eigenvalues_, exact.eigenvalues_, rtol=1e-12)
+    turned = np.abs(wide.components_ - exact.components_).max(axis=1) > 1e-9
+    assert turned.any()
+    assert (exact.isolation_[turned] >= 1 - tol).all()

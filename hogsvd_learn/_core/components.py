@@ -12,7 +12,9 @@ from .spectrum import Spectrum, diagonalise, largest_deviation, tau_of_deviation
 from .ties import resolve_ties, split_by_class
 
 ORDERS = ("isolated", "common", "per_class")
-_EQUAL_ENTRIES = 1e-8
+# Not round numbers, on which data and parameters such as shrinkage=1e-8 would sit.
+_EQUAL_ENTRIES = 2.0**-24
+_EQUAL_SIGMAS = 2.0**-31
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,10 @@ def find_components(
     mixed = 1 - shares.max(axis=0) > 2 * (1 - isolation) + space.noise
     if n_classes > 2 and (isolated & mixed).any():
         spectrum = split_by_class(spectrum, space, columns[isolated])
-        spectrum = resolve_ties(spectrum, space)
         columns, images, shares, isolation = measure(spectrum)
 
     sigmas = _singular_values(shares, space.sigma_noise)
-    owners = sigmas.argmax(axis=0)
+    owners = _owners(sigmas)
     if order == "per_class":
         ranking = classes_in_turn(owners)
     else:
@@ -134,11 +135,16 @@ def classes_in_turn(owners: Array) -> Array:
 
 
 def _singular_values(shares: Array, noise: float) -> Array:
-    """Roots of the shares, levelled so that rounding picks no zero and no owner."""
+    """Roots of the shares, levelled so that rounding picks no zero and no largest."""
     sigmas = np.sqrt(shares)
     largest = sigmas.max(axis=0)
     sigmas[sigmas < noise] = 0
     return np.where(sigmas > largest - noise, largest, sigmas)
+
+
+def _owners(sigmas: Array) -> Array:
+    """The first class with the largest σ, which errs as its vector does: eps / gap."""
+    return (sigmas > sigmas.max(axis=0) - _EQUAL_SIGMAS).argmax(axis=0)
 
 
 def _phases(patterns: Array) -> Array:

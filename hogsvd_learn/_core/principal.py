@@ -39,13 +39,14 @@ class PrincipalSpace:
         total = np.hypot(data, prior)
         lengths = self.values[0] * total[:, None]
         frame = self.space.frame
-        dual = self.axes / lengths
+        R, dual = self.axes * lengths, self.axes / lengths
         if frame.is_oblique and frame.dual is not None:
-            dual = frame.dual * (self.values[:, None] / lengths)
+            stretch = lengths / self.values[:, None]
+            R, dual = frame.R * stretch, frame.dual / stretch
         blocks = [block.scaled(data / total) for block in self.space.blocks]
         return Space(
             blocks,
-            replace(frame, R=self.axes * lengths, dual=dual),
+            replace(frame, R=R, dual=dual),
             (prior / total) ** 2 / len(blocks),
             # The directions that whitening got worst are the ones scaled down most.
             min(self.space.loss, la.EPS / total.min() ** 2 + self.space.rounding),

@@ -33,7 +33,8 @@ class HOGSVDResult:
     isolated, common : ndarray of int
         The columns that span each subspace.
     owners : ndarray of shape (r,)
-        The matrix with the largest σ in each column; the first, if several are equal.
+        The matrix with the largest σ in each column; the first, if several agree
+        to within 5e-10.
     rank : int
         r, the rank of the stacked matrices.
     pi : float

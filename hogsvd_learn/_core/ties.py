@@ -59,13 +59,22 @@ def _by_column(basis: Array, groups: Array, space: Space) -> Array:
     """Turn and order patterns of equal length so that early columns come first."""
     patterns = space.frame.patterns(basis)
     patterns /= np.abs(patterns).max()
-    patterns *= np.sqrt(_generic_weights(patterns.shape[1]))
+    # Squared entries miss the signs, so a weighted sum settles (1, 1) against (1, −1).
+    roots = np.sqrt(_generic_weights(patterns.shape[1]))
+    sums = la.matmul(patterns, roots[:, None])
+    patterns *= roots
     positions, basis = np.empty(len(groups)), basis.copy()
     for group in np.unique(groups):
         members = groups == group
         positions[members], rotation = la.eigh(la.gram(la.adjoint(patterns[members])))
+        for run in _runs(label_ties(positions[members], _EQUAL_LENGTHS)):
+            seen = la.matmul(la.adjoint(sums[members]), rotation[:, run])
+            rotation[:, run] = la.matmul(rotation[:, run], la.eigh(la.gram(seen))[1])
         basis[:, members] = la.matmul(basis[:, members], rotation)
-    return basis[:, np.argsort(positions, kind="stable")]
+        sums[members] = la.matmul(la.adjoint(rotation), sums[members])
+    order = np.argsort(positions, kind="stable")
+    ties = label_ties(positions[order], _EQUAL_LENGTHS)
+    return basis[:, order[np.lexsort((-np.abs(sums[order, 0]), ties))]]
 
 
 def split_by_class(spectrum: Spectrum, space: Space, columns: Array) -> Spectrum:
@@ -74,7 +83,8 @@ def split_by_class(spectrum: Spectrum, space: Space, columns: Array) -> Spectrum
     T_π mixes the classes' isolated directions even where noise has parted their
     eigenvalues. Each class claims the directions in which it is strongest, the
     claims are made orthogonal with the least change, and K is diagonalised again
-    within each class, so that directions which differ stay apart.
+    within each class, so that directions which differ stay apart. As in the paper,
+    the eigenvalues stay T_π's own: the directions take them in order of zᴴKz.
     """
     basis, size = spectrum.vectors[:, columns], len(columns)
     strengths, claims, owners = np.empty(0), np.empty((size, 0)), np.empty(0, int)
@@ -87,14 +97,14 @@ def split_by_class(spectrum: Spectrum, space: Space, columns: Array) -> Spectrum
     left, _, right = la.svd(claims)
     claims = la.matmul(left, right)
 
-    deviations, vectors = spectrum.deviations.copy(), spectrum.vectors.copy()
-    roots = np.sqrt(spectrum.deviations[columns])[:, None]
+    quotients, roots = np.empty(size), np.sqrt(spectrum.deviations[columns])[:, None]
     for owner in np.unique(owners):
         mine = owners == owner
-        deviations[columns[mine]], rotation = la.eigh(la.gram(roots * claims[:, mine]))
+        quotients[mine], rotation = la.eigh(la.gram(roots * claims[:, mine]))
         claims[:, mine] = la.matmul(claims[:, mine], rotation)
-    vectors[:, columns] = la.matmul(basis, claims)
-
-    order = np.argsort(-deviations, kind="stable")
-    deviations, slack = deviations[order], spectrum.slack[order]
-    return Spectrum(deviations, vectors[:, order], label_ties(deviations, slack), slack)
+    order, slack = np.argsort(-quotients, kind="stable"), spectrum.slack[columns]
+    quotients, claims = quotients[order], la.matmul(basis, claims[:, order])
+    split = Spectrum(quotients, claims, label_ties(quotients, slack), slack)
+    vectors = spectrum.vectors.copy("F")
+    vectors[:, columns] = resolve_ties(split, space).vectors
+    return replace(spectrum, vectors=vectors)
