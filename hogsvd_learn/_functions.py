@@ -11,7 +11,7 @@ from ._core.checks import check_pi, check_tolerances, resolve_pi
 from ._core.components import find_components
 from ._core.left import normalised_left_vectors, orthonormal_left_vectors
 from ._core.linalg import Array
-from ._core.memory import require_memory
+from ._core.memory import require_memory, require_workspace, svd_workspace
 from ._core.rank import RankRule
 from ._core.result import HOGSVDResult
 from ._core.space import Space
@@ -130,9 +130,11 @@ def _left_vectors(images: list[Array], sigmas: Array, space: Space) -> list[Arra
 def _require_memory(arrays: list[Array], full_matrices: bool) -> None:
     n_rows, n = sum(map(len, arrays)), arrays[0].shape[1]
     n_values = 4 * n_rows * n + 6 * min(n_rows, n) ** 2 + 3 * n * n * full_matrices
-    require_memory(
-        n_values * arrays[0].itemsize / 8,
-        f"Factoring {n_rows:,} rows by {n:,} columns",
+    work = f"Factoring {n_rows:,} rows by {n:,} columns"
+    remedy = (
         "Leave full_matrices off, or use the HOGSVD estimator, which forms no U and "
-        "takes max_rank, batches or Dask arrays.",
+        "takes max_rank, batches or Dask arrays."
     )
+    require_memory(n_values * arrays[0].itemsize / 8, work, remedy)
+    square, is_complex = (min(n_rows, n),) * 2, arrays[0].dtype.kind == "c"
+    require_workspace(svd_workspace(square, is_complex=is_complex), work, remedy)

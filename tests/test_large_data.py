@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.linalg import lapack
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, IncrementalHOGSVD, hogsvd
 from hogsvd_learn._core import memory
+from hogsvd_learn._routes import passes, wide
 
 from . import helpers as h
 
@@ -219,3 +221,25 @@ from hogsvd_learn._core.memory import memory_limit
 resource.setrlimit(resource.{limit}, (2**31, resource.getrlimit(resource.{limit})[1]))
 print(memory_limit())"""
     assert float(subprocess.check_output([sys.executable, "-c", code])) < 2**31
+
+
+@pytest.mark.parametrize("shape", [(27_000, 27_000), (33_000, 10**5), (10**5, 33_000)])
+def test_a_workspace_beyond_32_bits_is_refused(shape, monkeypatch):
+    def never(*_, **__):
+        raise AssertionError("The work began.")
+
+    monkeypatch.setattr(memory, "memory_limit", lambda: np.inf)
+    monkeypatch.setattr(passes, "summarise", never)
+    monkeypatch.setattr(wide, "_outer_product", never)
+    X, y = sparse.eye_array(*shape, format="csr"), np.arange(shape[0]) % 2
+    for fit in (HOGSVD().fit, HOGSVD(solver="qr").fit, IncrementalHOGSVD().partial_fit):
+        with pytest.raises(MemoryError, match=r"32-bit.*max_rank"):
+            fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "shape", [(5000, 5000), (5000, 9000), (5000, 9200), (20_000, 5000)]
+)
+def test_the_workspace_is_what_lapack_asks_for(shape):
+    asked = lapack.dgesdd_lwork(*shape, compute_uv=1, full_matrices=0)[0]
+    assert memory.svd_workspace(shape) == pytest.approx(asked, rel=0.01)

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from .memory import require_workspace, svd_workspace
+
 Array = NDArray[Any]
 
 EPS = float(np.finfo(np.float64).eps)
@@ -114,6 +116,11 @@ def eigh(h: Array) -> tuple[Array, Array]:
 
 def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
     """The SVD by the fast driver, or by the slow one if that fails to converge."""
+    require_workspace(
+        svd_workspace(a.shape, is_complex=a.dtype.kind == "c"),
+        f"The SVD of {a.shape[0]:,} rows by {a.shape[1]:,} columns",
+        "Use HOGSVD with max_rank (say 100), or select fewer columns.",
+    )
     try:
         return linalg.svd(a, full_matrices, check_finite=False)
     except linalg.LinAlgError:

@@ -56,6 +56,23 @@ def memory_limit() -> float:
     return min(caps)
 
 
+def require_workspace(n_values: float, work: str, remedy: str) -> None:
+    """Refuse work whose LAPACK workspace SciPy could not count, in 32 bits."""
+    if n_values >= 2**31:
+        raise TooLargeError(
+            f"{work} needs a LAPACK workspace of {n_values:,.0f} values, which "
+            f"overflows its 32-bit sizes however much memory there is. {remedy}"
+        )
+
+
+def svd_workspace(shape: tuple[int, ...], *, is_complex: bool = False) -> float:
+    """The values that ``gesdd`` asks for, which are more than ``syevd``'s 2n²."""
+    short, long = float(min(shape)), max(shape)
+    # It starts an oblong matrix with a QR, whose triangle takes one more square.
+    squares = 5 if is_complex else 4 if 6 * long >= 11 * short else 3
+    return squares * short**2 + 7 * short
+
+
 def require_memory(n_values: float, work: str, remedy: str) -> None:
     """Refuse work that would hold more float64 values than the process may."""
     needed = 8.0 * n_values

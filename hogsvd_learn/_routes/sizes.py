@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.linalg import Array
-from .._core.memory import require_memory
+from .._core.memory import require_memory, require_workspace, svd_workspace
 from .randomized import sketch_width
 
 _REMEDY = (
@@ -19,23 +19,26 @@ def _exact_values(counts: Array, width: int, copies: int) -> float:
     return copies * summary_rows * width + 10 * min(summary_rows, width) ** 2
 
 
-def _decomposing(n_rows: int, width: int) -> str:
-    return f"Decomposing {n_rows:,} rows by {width:,} columns exactly"
+def _require_exact(n_values: float, n_rows: int, width: int) -> None:
+    work, rank = (
+        f"Decomposing {n_rows:,} rows by {width:,} columns exactly",
+        min(n_rows, width),
+    )
+    require_memory(n_values, work, _REMEDY)
+    require_workspace(svd_workspace((rank, rank)), work, _REMEDY)
 
 
 def require_gram(counts: Array, width: int) -> None:
-    needed = _exact_values(counts, width, 3)
-    require_memory(needed, _decomposing(counts.sum(), width), _REMEDY)
+    _require_exact(_exact_values(counts, width, 3), counts.sum(), width)
 
 
 def require_qr(counts: Array, width: int) -> None:
-    needed = _exact_values(counts, width, 5)
-    require_memory(needed, _decomposing(counts.sum(), width), _REMEDY)
+    _require_exact(_exact_values(counts, width, 5), counts.sum(), width)
 
 
 def require_wide(n_rows: int, width: int, n_patterns: int) -> None:
     needed = 12.0 * n_rows**2 + 3.0 * min(n_patterns, n_rows) * width
-    require_memory(needed, _decomposing(n_rows, width), _REMEDY)
+    _require_exact(needed, n_rows, width)
 
 
 def require_randomized(
@@ -43,8 +46,8 @@ def require_randomized(
 ) -> None:
     sketch = min(sketch_width(max_rank), width, counts.sum())
     means = 2 * len(counts) if by_class else 1
-    require_memory(
-        (5.0 * sketch + means) * width + _exact_values(counts, sketch, 5),
-        f"Finding max_rank={max_rank:,} directions among {width:,} columns",
-        "Lower max_rank, or select fewer columns.",
-    )
+    needed = (5.0 * sketch + means) * width + _exact_values(counts, sketch, 5)
+    work = f"Finding max_rank={max_rank:,} directions among {width:,} columns"
+    remedy = "Lower max_rank, or select fewer columns."
+    require_memory(needed, work, remedy)
+    require_workspace(svd_workspace((sketch, sketch)), work, remedy)
