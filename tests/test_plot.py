@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from itertools import combinations
@@ -333,3 +334,13 @@ plot.SpectrumDisplay.from_result(hogsvd([[[1]], [[2]]]))
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "ImportError: The displays need matplotlib" in run.stderr
     assert "[plot]" in run.stderr
+
+
+def test_an_empty_subspace_gets_a_remedy_that_runs():
+    X, y = h.random_classes()
+    with pytest.raises(ValueError, match="No direction is common") as caught:
+        ComponentsDisplay.from_estimator(HOGSVD().fit(X, y), components="common")
+    wider = HOGSVD(tol=float(re.search(r"with tol=([\d.]+)", str(caught.value))[1]))
+    assert ComponentsDisplay.from_estimator(
+        wider.fit(X, y), components="common"
+    ).numbers

@@ -86,9 +86,8 @@ class ComponentsDisplay:
         patterns, groups, numbers = _select(canvas.fitted(model), components)
         if len(numbers) == 0:
             raise ValueError(
-                f"The model has no patterns for components={components!r}. A shrunk "
-                "fit has no isolated ones; a wider tol admits the nearly isolated "
-                "and the nearly common."
+                f"The model has no patterns for components={components!r}. "
+                + _why_none(model, components)
             )
         shown = np.sort(classes_in_turn(groups)[:max_patterns])
         shown = shown[np.argsort(groups[shown], kind="stable")]
@@ -164,3 +163,19 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
     groups = np.searchsorted(model.classes_, model.component_classes_[numbers])
     groups[np.isin(numbers, model._common)] = shared
     return model.components_, groups, numbers
+
+
+def _why_none(model: Any, components: Any) -> str:
+    if not (isinstance(components, str) and components != "other"):
+        return "Leave components out, to draw the kept ones."
+    gaps = 1 - model.isolation_ if components == "isolated" else model.isolation_
+    wider = np.ceil(101 * gaps.min()) / 100
+    remedy = (
+        f"Refit with tol={wider:g} to admit the nearest, or pass"
+        if wider < 0.5
+        else "Pass"
+    )
+    return (
+        f"No direction is {components} within tol={model.tol:g}. {remedy} "
+        f"components=[{gaps.argmin()}] to draw the nearest of those kept."
+    )
