@@ -5,10 +5,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from hogsvd_learn import HOGSVD, hogsvd
-from hogsvd_learn._core import whiten
-from hogsvd_learn._routes import table
+from hogsvd_learn._core import memory, whiten
+from hogsvd_learn._routes import sizes, table
 
 from . import helpers as h
 
@@ -131,3 +132,50 @@ def test_wide_data_and_small_classes_form_no_squares(sizes, n, solver):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(sizes) * n * n * 8 / 10
+
+
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
+@pytest.mark.parametrize("center", [None, "global"])
+@pytest.mark.parametrize(
+    ("weight", "rank_tol", "route"),
+    [
+        (0.5, 1e-2, "gram"),
+        (1e-5, 1e-2, "qr"),
+        (1e-5, None, "gram"),
+        (1e-40, None, "qr"),
+    ],
+)
+def test_a_light_wide_row_keeps_its_direction(weight, rank_tol, route, center):
+    model = HOGSVD(rank_tol=rank_tol, center=center)
+    model.fit(np.eye(3, 4), [0, 0, 1], [1, 1, weight])
+    assert (model.rank_, model.solver_) == (2 if center else 3, route)
+
+
+def mixed_units(n, rank, spread):
+    X, y = h.random_classes(n=rank)
+    X = X[:, np.arange(n) % rank] * np.where(np.arange(n) % rank, 1, spread)
+    return X.astype(np.float32), y
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("center", [None, "class"])
+@pytest.mark.parametrize("n", [3, 60])
+@pytest.mark.parametrize(
+    ("spread", "rank_tol", "route"),
+    [(4, None, "randomized"), (4e7, None, "qr"), (500, 1e-2, "qr")],
+)
+def test_the_sketch_loses_no_rank(spread, rank_tol, route, n, center, container):
+    X, y = mixed_units(n, 3, spread)
+    options = {"max_rank": 5, "rank_tol": rank_tol, "center": center}
+    model = HOGSVD(**options, solver="randomized", random_state=0).fit(container(X), y)
+    assert (model.rank_, model.solver_) == (3, route)
+    h.assert_same_fit(model, HOGSVD(**options, solver="qr").fit(X, y), 1e-6)
+
+
+def test_a_sketch_that_cannot_hand_over_warns(monkeypatch):
+    def refuse(*_):
+        raise memory.TooLargeError
+
+    monkeypatch.setattr(sizes, "require_qr", refuse)
+    with pytest.warns(UserWarning, match="found rank 1.*MaxAbsScaler"):
+        HOGSVD(max_rank=5, solver="randomized").fit(*mixed_units(60, 3, 4e7))

@@ -59,15 +59,18 @@ class RankRule:
     def equilibrate(
         self, blocks: Sequence[Block], offsets: Array | float = 0.0
     ) -> tuple[Array, Array]:
-        """The columns that hold more than rounding, and the unit of each.
+        now = np.zeros(1)
+        for block in blocks:
+            now = np.hypot(now, block.column_norms())
+        return self.units_of(now, offsets)
+
+    def units_of(self, now: Array, offsets: Array | float) -> tuple[Array, Array]:
+        """Of columns with these norms, those above rounding and the unit of each.
 
         Arithmetic errs in proportion to a column as it is now, and storage in
         proportion to it before centring. The unit weighs the two, so that every
         column's rounding ends up the same size.
         """
-        now = np.zeros(1)
-        for block in blocks:
-            now = np.hypot(now, block.column_norms())
         if self.one_unit:
             largest = np.hypot(np.hypot(now, offsets).max(), self.removed_offset)
             now, before = np.full_like(now, now.max()), np.full_like(now, largest)

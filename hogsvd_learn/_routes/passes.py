@@ -180,3 +180,43 @@ def _require_finite(table: Table, skipped_only: bool) -> bool:
     else:
         check_finite(table.X, table.columns)
     return True
+
+
+def column_norms(source: Source, origins: Array, scales: Array) -> Array:
+    """The norm of each column of the weighted, centred stack, at any scale."""
+    return source.reduce(
+        partial(_column_norms, origins=origins, scales=scales), np.hypot
+    )
+
+
+def _column_norms(table: Table, origins: Array, scales: Array) -> Array:
+    norms = np.zeros(table.shape[1])
+    width = 1 if sparse.issparse(table.X) else table.shape[1]
+    with np.errstate(invalid="ignore"):
+        for code, rows, weights in table.class_blocks(width):
+            origin = origins[code if len(origins) > 1 else 0]
+            weights = np.ones(rows.shape[0]) if weights is None else weights
+            weights = weights * scales[code]
+            if sparse.issparse(rows):
+                part = _sparse_column_norms(rows, origin, weights)
+            else:
+                rows -= origin
+                rows *= np.sqrt(weights)[:, None]
+                part = la.column_norms(rows)
+            norms = np.hypot(norms, part)
+    return norms
+
+
+def _sparse_column_norms(rows: Any, origin: Array, weights: Array) -> Array:
+    columns, width = rows.indices, len(origin)
+    stored_weights = np.repeat(weights, np.diff(rows.indptr))
+    values = np.abs(rows.data - origin[columns]) * np.sqrt(stored_weights)
+    peaks = np.full(width, np.finfo(float).tiny)
+    np.maximum.at(peaks, columns, values)
+    stored = peaks * np.sqrt(
+        np.bincount(columns, (values / peaks[columns]) ** 2, width)
+    )
+    # The zeros' weight is a difference, which must be exact where there are none.
+    absent = np.maximum(weights.sum() - np.bincount(columns, stored_weights, width), 0)
+    absent[np.bincount(columns, minlength=width) == len(weights)] = 0
+    return np.hypot(stored, origin * np.sqrt(absent))

@@ -9,17 +9,25 @@ import numpy as np
 from .._core import linalg as la
 from .._core.linalg import EPS, Array
 from .._core.memory import TooLargeError
-from .._core.rank import Precision, RankRule
+from .._core.rank import Precision, RankRule, RankZeroError
 from .._core.solve import Prepared, Request, Solution
 from .._core.spectrum import SMALL_PI
 from .._core.stack import Stack, stack_summaries
 from .._core.summary import GramUnsafe
 from .._core.whiten import whiten_factors, whiten_grams
 from .._input.classes import class_names
-from .._input.labels import Labels
+from .._input.labels import SKIPPED, Labels
 from .._input.weights import class_scales
+from .._warn import warn
 from . import passes, sizes
-from .randomized import leading_basis
+from .randomized import (
+    N_PROBES,
+    SKETCH_ROUNDING,
+    is_graded,
+    leading_basis,
+    probes_outside,
+    sketch_width,
+)
 from .table import Source, Table
 from .wide import row_basis
 
@@ -124,19 +132,36 @@ class Problem:
             return None
         table = self._source.without_skipped()
         try:
-            basis = row_basis(table.X, self._rule)
+            basis = row_basis(table.X, self._rule, self._weight_spread())
         except GramUnsafe:
             return None
-        arithmetic = max(self._rule.arithmetic, 16 * EPS * basis.condition)
-        rule = replace(self._rule, arithmetic=arithmetic, one_unit=True)
+        # Coordinates have no columns to make equal, so only rounding is cut here.
+        # Anything that the real rule might cut as well is left to QR.
+        rule = RankRule.for_data(self._n_rows, self._width, EPS, None)
+        arithmetic = max(rule.arithmetic, 16 * EPS * basis.condition)
+        rule = replace(rule, arithmetic=arithmetic, one_unit=True)
         stack = self._stack(replace(table, X=basis.coordinates))
         space = whiten_factors(stack.blocks, rule, stack.offsets)
+        if len(basis.mixing) < self._n_rows and self._setup.center:
+            # Centring dependent rows can leave a direction of any size.
+            values = la.svd(space.frame.R)[1]
+            largest = np.hypot(values[0], la.norm(stack.offsets))
+            if values[-1] <= largest * self._rule.cutoff(np.sqrt(self._width)):
+                return None
         space = replace(
             space,
             frame=space.frame.within(basis.lift),
             loss=max(space.loss, EPS * basis.condition**2),
         )
-        return Prepared(space, self._mean(), "gram", self._setup.max_rank)
+        return Prepared(space, self._mean, "gram", self._setup.max_rank)
+
+    def _weight_spread(self) -> float:
+        """By how much the weights can raise the rows' condition number."""
+        labels = self._labels
+        used = labels.codes != SKIPPED
+        weights = self._scales[labels.codes[used]]
+        weights = weights if labels.weights is None else weights * labels.weights[used]
+        return float(np.sqrt(weights.max()) / np.sqrt(max(weights.min(), 1e-300)))
 
     @cached_property
     def _qr(self) -> Prepared:
@@ -147,25 +172,57 @@ class Problem:
 
     @cached_property
     def _randomized(self) -> Prepared:
+        """The sketch, or QR where a sketch in the columns' own units loses rank."""
         setup = self._setup
         assert setup.max_rank is not None
-        by_class = setup.center == "class"
         sizes.require_randomized(
-            self._labels.counts, self._width, setup.max_rank, by_class
+            self._labels.counts, self._width, setup.max_rank, setup.center == "class"
         )
-        mean = self._mean()
-        origins = mean[None]
-        if by_class:
-            origins = passes.class_sums(self._source, 1 / self._labels.totals)
+        spans_all = sketch_width(setup.max_rank) >= min(self._n_rows, self._width)
+        if spans_all and (setup.rank_tol or is_graded(self._column_norms)):
+            return self._qr  # which is then no larger
+        try:
+            sketch = self._sketch(setup.max_rank)
+        except RankZeroError:
+            if not self._column_norms.any():
+                raise
+            return self._qr
+        if sketch.space.rank >= setup.max_rank or self._rank_is_confirmed(sketch):
+            return sketch
+        try:
+            return self._qr
+        except TooLargeError:
+            warn(
+                f"The randomized solver found rank {sketch.space.rank}, below max_rank="
+                f"{setup.max_rank}, but the data may have more: it works in the "
+                "columns' own units, in which small columns are lost beside large "
+                "ones. Give them like units, as MaxAbsScaler does."
+            )
+            return sketch
+
+    def _sketch(self, max_rank: int) -> Prepared:
         basis = leading_basis(
-            self._source, self._scales, origins, setup.max_rank, setup.seed
+            self._source, self._scales, self._origins, max_rank, self._setup.seed
         )
+        mean = self._mean
         stack = self._stack(self._source, projection=passes.Projection(basis, mean))
-        offset = float(la.column_norms((self._rule.coarseness * mean)[:, None])[0])
+        offset = la.norm(self._rule.coarseness * mean)
         rule = replace(self._rule, one_unit=True, removed_offset=offset)
         space = whiten_factors(stack.blocks, rule, stack.offsets)
         space = replace(space, frame=space.frame.within(partial(la.matmul, b=basis)))
-        return Prepared(space, mean, "randomized", setup.max_rank)
+        return Prepared(space, mean, "randomized", max_rank)
+
+    def _rank_is_confirmed(self, sketch: Prepared) -> bool:
+        """Whether the rows, in equal units, vanish outside the space that was found."""
+        offsets = np.abs(self._origins).max(axis=0)
+        live, units = self._rule.units_of(self._column_norms, offsets)
+        found = sketch.space.frame.patterns(np.eye(sketch.space.rank))
+        probes = np.zeros((N_PROBES, self._width))
+        probes[:, live] = probes_outside(found[:, live] / units) / units
+        residuals = passes.class_norms(
+            self._source, probes, self._origins, self._scales
+        )
+        return self._rule.is_rounding(residuals, SKETCH_ROUNDING)
 
     def _stack(
         self,
@@ -181,10 +238,24 @@ class Problem:
         ordered = [summaries[code] for code in range(len(self._names))]
         return stack_summaries(ordered, self._scales, center)
 
+    @cached_property
     def _mean(self) -> Array:
         if self._setup.center is None:
             return np.zeros(self._width)
         return passes.class_sums(self._source, self._scales, pooled=True)[0]
+
+    @cached_property
+    def _origins(self) -> Array:
+        if self._setup.center == "class":
+            return passes.class_sums(self._source, 1 / self._labels.totals)
+        return self._mean[None]
+
+    @cached_property
+    def _column_norms(self) -> Array:
+        norms = passes.column_norms(self._source, self._origins, self._scales)
+        if not np.isfinite(norms).all():
+            passes.require_finite(self._source)
+        return norms
 
 
 def prepare_by_qr(stack: Stack, rule: RankRule, max_rank: int | None) -> Prepared:

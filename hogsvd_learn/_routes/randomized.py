@@ -16,6 +16,11 @@ from .passes import class_indicator, require_finite
 from .table import Source, Table, times
 
 _POWER_STEPS = 6
+N_PROBES = 4
+# A sketch's row space is good to about this many times the rounding of QR's.
+SKETCH_ROUNDING = 1e3
+# Beyond this ratio of column norms, the small columns lose digits in a sketch.
+_GRADED = 1e3
 
 
 def sketch_width(max_rank: int) -> int:
@@ -38,6 +43,17 @@ def leading_basis(
         if not np.isfinite(basis).all():
             require_finite(source)
     return la.Householder(basis).leading(width).T
+
+
+def is_graded(norms: Array) -> bool:
+    return bool(norms.max() > _GRADED * norms[norms > 0].min(initial=np.inf))
+
+
+def probes_outside(rows: Array) -> Array:
+    """Random rows orthogonal to these, whose images have the norm of all the rest."""
+    basis = la.Householder(rows.T.copy("F")).leading(min(rows.shape))
+    probes = np.random.default_rng(0).standard_normal((N_PROBES, rows.shape[1]))
+    return (probes - la.matmul(la.matmul(probes, basis), basis.T)) / np.sqrt(N_PROBES)
 
 
 def _second_moment_times(

@@ -31,8 +31,11 @@ class RowBasis:
         return _combine_rows(la.matmul(rows, self.mixing), self.X)
 
 
-def row_basis(X: Any, rule: RankRule) -> RowBasis:
-    """The basis, or ``GramUnsafe`` where XXᵀ cannot give it accurately."""
+def row_basis(X: Any, rule: RankRule, spread: float) -> RowBasis:
+    """The basis, or ``GramUnsafe`` where XXᵀ cannot give it accurately.
+
+    The rows will be weighted, by factors that differ by up to ``spread``.
+    """
     outer = _outer_product(X)
     if not SAFE_SQUARES[0] < outer.diagonal().max() < SAFE_SQUARES[1]:
         raise GramUnsafe
@@ -40,8 +43,9 @@ def row_basis(X: Any, rule: RankRule) -> RowBasis:
     rank = np.count_nonzero(MAX_GRAM_LOSS * squares >= EPS * squares[0])
     values = np.sqrt(squares[:rank])
     condition = float(values[0] / values[-1])
-    # With equal columns, the smallest singular value is at least 1 / condition.
-    if 1 / condition <= rule.cutoff(np.sqrt(X.shape[1])):
+    # With equal columns, the weighted rows have no singular value below this.
+    smallest = 1 / (condition * spread)
+    if smallest <= max(rule.cutoff(np.sqrt(X.shape[1])), EPS / MAX_GRAM_LOSS):
         raise GramUnsafe
     if rank < len(squares) and not _is_left_kernel(vectors[:, rank:].T, X, rule):
         raise GramUnsafe
