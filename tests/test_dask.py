@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import linalg, sparse
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, IncrementalHOGSVD
 
@@ -137,3 +137,42 @@ def test_a_worker_killed_mid_fit(tmp_path):
     model = HOGSVD(center="global").fit(rows, y)
     assert marker.exists()
     h.assert_same_fit(model, HOGSVD(center="global").fit(X, y), 1e-8)
+
+
+def test_the_sketch_sees_every_chunk():
+    # Each chunk uses columns of its own, and the last holds the strongest.
+    rng = np.random.default_rng(0)
+    blocks = [size * h.gaussian(rng, 30, 15) for size in (1, 1, 1, 50)]
+    rows, labels = linalg.block_diag(*blocks), np.arange(120) % 3
+    model = HOGSVD(max_rank=15, solver="randomized", random_state=0)
+    model.fit(da.from_array(rows, (30, -1)), labels)
+    assert model.solver_ == "randomized"
+    h.assert_same_fit(model, HOGSVD(max_rank=15).fit(rows, labels), 1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_rank": 3, "solver": "randomized"}])
+def test_no_chunk_reaches_the_client(options):
+    client_process = os.getpid()
+
+    def arrive(values):
+        assert os.getpid() != client_process, "A chunk was sent to the client."
+        return values
+
+    def track(chunk):
+        assert os.getpid() != client_process, "A chunk was computed on the client."
+        return Opaque(chunk)
+
+    class Opaque:
+        """Dask sends arrays its own way, but anything else through pickle."""
+
+        def __init__(self, values):
+            self.values, self.shape = values, values.shape
+
+        def __array__(self, dtype=None, copy=None):
+            return self.values
+
+        def __reduce__(self):
+            return arrive, (self.values,)
+
+    rows = da.from_array(X, (50, 6)).map_blocks(track, meta=np.empty((0, 0)))
+    h.assert_same_fit(HOGSVD(**options).fit(rows, y), HOGSVD(**options).fit(X, y), 1e-8)

@@ -6,6 +6,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import HOGSVD, HOGSVDSpatialFilter
+from hogsvd_learn._estimators import spatial
 
 from . import helpers as h
 
@@ -106,3 +107,11 @@ def test_nan_is_named_by_trial_and_channel():
     trials[5, 2, 7] = np.nan
     with pytest.raises(ValueError, match="channel 2 of trial 5"):
         HOGSVDSpatialFilter().fit(trials, [0, 1] * 3)
+
+
+@pytest.mark.parametrize("output", ["log_power", "sources"])
+def test_transform_gives_every_batch(output, monkeypatch):
+    model = HOGSVDSpatialFilter(transform_into=output).fit(X, y)
+    expected = model.transform(X)
+    monkeypatch.setattr(spatial, "BLOCK_VALUES", 7 * X[0].size)
+    assert_allclose(model.transform(X), expected, atol=1e-12)
