@@ -18,8 +18,9 @@ from .._input.classes import require_two_classes, warn_of_stray_classes
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
-from .._routes.problem import SOLVERS, Problem, Setup
+from .._routes.problem import SOLVERS, Problem
 from .._routes.sources import training_source
+from .._routes.weighted import Setup
 from .._warn import warn
 from .reports import ReportsMixin
 

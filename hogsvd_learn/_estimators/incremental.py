@@ -20,10 +20,10 @@ from .._input.frames import read_vector
 from .._input.labels import Labels
 from .._input.rows import Rows, check_same_columns
 from .._input.weights import misspelt_keys
-from .._routes.problem import Setup
 from .._routes.sources import training_source
 from .._routes.stream import Stream
 from .._routes.table import BLOCK_VALUES, Table
+from .._routes.weighted import Setup
 from .._warn import warn
 from .base import SOLVED_NAMES, check_pi_and_shrinkage, solution_state
 from .tabular import TabularHOGSVD

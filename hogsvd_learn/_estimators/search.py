@@ -18,8 +18,9 @@ from .._core.solve import Request
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._routes.passes import Projection
-from .._routes.problem import Problem, Setup
+from .._routes.problem import Problem
 from .._routes.sources import project_rows, source_of
+from .._routes.weighted import Setup
 from .._warn import warn
 from .routing import RoutedParams, warn_of_unweighted_scores
 

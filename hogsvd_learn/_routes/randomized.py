@@ -5,6 +5,7 @@ This is the method of Halko, Martinsson and Tropp on SciPy's LU and QR. scikit-l
 memory map of another type and a Dask array cannot give it.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,13 +13,17 @@ from scipy import linalg, sparse
 
 from .._core import linalg as la
 from .._core.linalg import Array
-from .passes import class_indicator, require_finite
+from .._core.solve import Prepared
+from .._core.space import Space
+from .._core.whiten import whiten_factors
+from .passes import Projection, class_indicator, require_finite
 from .table import Source, Table, times
+from .weighted import WeightedRows
 
 _POWER_STEPS = 6
-N_PROBES = 4
+_PROBES = 4
 # A sketch's row space is good to about this many times the rounding of QR's.
-SKETCH_ROUNDING = 1e3
+_ROUNDING = 1e3
 # Beyond this ratio of column norms, the small columns lose digits in a sketch.
 _GRADED = 1e3
 
@@ -45,15 +50,38 @@ def leading_basis(
     return la.Householder(basis).leading(width).T
 
 
-def is_graded(norms: Array) -> bool:
+def prepare_sketch(rows: WeightedRows, max_rank: int) -> Prepared:
+    """Solve exactly within the leading directions."""
+    basis = leading_basis(
+        rows.source, rows.scales, rows.origins, max_rank, rows.setup.seed
+    )
+    stack = rows.stack(projection=Projection(basis, rows.mean))
+    offset = la.norm(rows.rule.coarseness * rows.mean)
+    rule = replace(rows.rule, one_unit=True, removed_offset=offset)
+    space = whiten_factors(stack.blocks, rule, stack.offsets)
+    space = replace(space, frame=space.frame.within(partial(la.matmul, b=basis)))
+    return Prepared(space, rows.mean, "randomized", max_rank)
+
+
+def is_graded(rows: WeightedRows) -> bool:
+    norms = rows.column_norms
     return bool(norms.max() > _GRADED * norms[norms > 0].min(initial=np.inf))
 
 
-def probes_outside(rows: Array) -> Array:
-    """Random rows orthogonal to these, whose images have the norm of all the rest."""
-    basis = la.Householder(rows.T.copy("F")).leading(min(rows.shape))
-    probes = np.random.default_rng(0).standard_normal((N_PROBES, rows.shape[1]))
-    return (probes - la.matmul(la.matmul(probes, basis), basis.T)) / np.sqrt(N_PROBES)
+def holds_all(space: Space, rows: WeightedRows) -> bool:
+    """Whether the rows, in equal units, vanish outside this space.
+
+    The images of a few random directions outside it have the norm of all the rest.
+    """
+    offsets = np.abs(rows.origins).max(axis=0)
+    live, units = rows.rule.units_of(rows.column_norms, offsets)
+    found = space.frame.patterns(np.eye(space.rank))[:, live] / units
+    basis = la.Householder(found.T).leading(min(found.shape))
+    outside = np.random.default_rng(0).standard_normal((_PROBES, len(live)))
+    outside -= la.matmul(la.matmul(outside, basis), basis.T)
+    probes = np.zeros((_PROBES, rows.width))
+    probes[:, live] = outside / (units * np.sqrt(_PROBES))
+    return rows.rule.is_rounding(rows.class_norms(probes, rows.origins), _ROUNDING)
 
 
 def _second_moment_times(

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._core.linalg import Array
 from .._core.memory import require_memory, require_workspace, svd_workspace
-from .randomized import sketch_width
 
 _REMEDY = (
     "Set max_rank (say 100), with which HOGSVD takes its randomized solver where the "
@@ -42,9 +41,8 @@ def require_wide(n_rows: int, width: int, n_patterns: int) -> None:
 
 
 def require_randomized(
-    counts: Array, width: int, max_rank: int, by_class: bool
+    counts: Array, width: int, max_rank: int, sketch: int, by_class: bool
 ) -> None:
-    sketch = min(sketch_width(max_rank), width, counts.sum())
     means = 2 * len(counts) if by_class else 1
     needed = (5.0 * sketch + means) * width + _exact_values(counts, sketch, 5)
     work = f"Finding max_rank={max_rank:,} directions among {width:,} columns"

@@ -14,8 +14,9 @@ from .._input.classes import key_of, keys_of, require_two_classes, sorted_classe
 from .._input.labels import Labels
 from .._input.weights import class_factors, class_scales
 from . import passes, sizes
-from .problem import Setup, prepare_by_qr
+from .problem import prepare_by_qr
 from .table import Source
+from .weighted import Setup
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ X is neither copied nor densified, and nothing n × n is formed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from scipy import sparse
 from .._core import linalg as la
 from .._core.linalg import EPS, SAFE_SQUARES, Array
 from .._core.rank import RankRule
+from .._core.solve import Prepared
 from .._core.summary import GramUnsafe
-from .._core.whiten import MAX_GRAM_LOSS
-from .table import BLOCK_VALUES, as_float64
+from .._core.whiten import MAX_GRAM_LOSS, whiten_factors
+from .table import BLOCK_VALUES, Table, as_float64
+from .weighted import WeightedRows
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,39 @@ class RowBasis:
 
     def lift(self, rows: Array) -> Array:
         return _combine_rows(la.matmul(rows, self.mixing), self.X)
+
+
+def prepare_wide(rows: WeightedRows) -> Prepared:
+    """The whitened space, or ``GramUnsafe`` where QR might find more in these rows."""
+    if not isinstance(rows.source, Table):
+        raise GramUnsafe
+    table = rows.source.without_skipped()
+    basis = row_basis(table.X, rows.rule, _weight_spread(table, rows.scales))
+    # Coordinates have no columns to make equal, so only rounding is cut here.
+    # Anything that the real rule might cut as well is left to QR.
+    rule = RankRule.for_data(rows.n_rows, rows.width, EPS, None)
+    arithmetic = max(rule.arithmetic, 16 * EPS * basis.condition)
+    rule = replace(rule, arithmetic=arithmetic, one_unit=True)
+    stack = rows.stack(replace(table, X=basis.coordinates))
+    space = whiten_factors(stack.blocks, rule, stack.offsets)
+    if len(basis.mixing) < rows.n_rows and rows.setup.center:
+        # Centring dependent rows can leave a direction of any size.
+        values = la.svd(space.frame.R)[1]
+        largest = np.hypot(values[0], la.norm(stack.offsets))
+        if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
+            raise GramUnsafe
+    space = replace(
+        space,
+        frame=space.frame.within(basis.lift),
+        loss=max(space.loss, EPS * basis.condition**2),
+    )
+    return Prepared(space, rows.mean, "gram", rows.setup.max_rank)
+
+
+def _weight_spread(table: Table, scales: Array) -> float:
+    """By how much the weights can raise the rows' condition number."""
+    weights = scales[table.codes] * (1 if table.weights is None else table.weights)
+    return float(np.sqrt(weights.max()) / np.sqrt(max(weights.min(), 1e-300)))
 
 
 def row_basis(X: Any, rule: RankRule, spread: float) -> RowBasis:

@@ -1,0 +1,94 @@
+"""Labelled rows with their weights and centring: what every route starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.linalg import Array
+from .._core.rank import Precision, RankRule
+from .._core.stack import Stack, stack_summaries
+from .._input.labels import Labels
+from .._input.weights import class_scales
+from . import passes
+from .table import Source
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The parameters that decide how the rows are read."""
+
+    center: str | None
+    class_weight: Any
+    max_rank: int | None
+    rank_tol: float | None
+    solver: str = "qr"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class WeightedRows:
+    """Each statistic here costs a pass, which is made only if a route asks for it."""
+
+    source: Source
+    labels: Labels
+    eps: Precision
+    setup: Setup
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.labels.counts.sum())
+
+    @property
+    def width(self) -> int:
+        return self.source.shape[1]
+
+    @cached_property
+    def scales(self) -> Array:
+        labels = self.labels
+        return class_scales(self.setup.class_weight, labels.classes, labels.totals)
+
+    @cached_property
+    def rule(self) -> RankRule:
+        return RankRule.for_data(self.n_rows, self.width, self.eps, self.setup.rank_tol)
+
+    @cached_property
+    def mean(self) -> Array:
+        if self.setup.center is None:
+            return np.zeros(self.width)
+        return passes.class_sums(self.source, self.scales, pooled=True)[0]
+
+    @cached_property
+    def origins(self) -> Array:
+        if self.setup.center == "class":
+            return passes.class_sums(self.source, 1 / self.labels.totals)
+        return self.mean[None]
+
+    @cached_property
+    def column_norms(self) -> Array:
+        norms = passes.column_norms(self.source, self.origins, self.scales)
+        if not np.isfinite(norms).all():
+            passes.require_finite(self.source)
+        return norms
+
+    def class_norms(self, directions: Array, origins: Array) -> Array:
+        return passes.class_norms(self.source, directions, origins, self.scales)
+
+    def stack(
+        self,
+        source: Source | None = None,
+        *,
+        as_gram: bool = False,
+        projection: passes.Projection | None = None,
+    ) -> Stack:
+        """The stack of these rows, or of a source that holds their coordinates."""
+        center = self.setup.center
+        summaries = passes.summarise(
+            source or self.source,
+            as_gram=as_gram,
+            centre=center is not None,
+            projection=projection,
+        )
+        ordered = [summaries[code] for code in range(len(self.labels.classes))]
+        return stack_summaries(ordered, self.scales, center)
