@@ -4,6 +4,7 @@ from . import plot, theory
 from ._core.result import HOGSVDResult
 from ._estimators.base import AllIsolatedWarning
 from ._estimators.cv import HOGSVDCV
+from ._estimators.discriminant import DiscriminantHOGSVD
 from ._estimators.hogsvd import HOGSVD
 from ._estimators.incremental import IncrementalHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
@@ -15,6 +16,7 @@ __all__ = [
     "HOGSVD",
     "HOGSVDCV",
     "AllIsolatedWarning",
+    "DiscriminantHOGSVD",
     "HOGSVDResult",
     "HOGSVDSpatialFilter",
     "IncrementalHOGSVD",

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ._core import linalg as la
 from ._core.blocks import FactorBlock
 from ._core.checks import check_pi, check_tolerances, resolve_pi
-from ._core.components import find_components
+from ._core.components import Request, find_components
 from ._core.left import normalised_left_vectors, orthonormal_left_vectors
 from ._core.linalg import Array
 from ._core.memory import require_memory, require_workspace, svd_workspace
@@ -63,8 +63,8 @@ def hogsvd(
     rule = RankRule.for_data(sum(map(len, arrays)), arrays[0].shape[1], eps, rank_tol)
     space = whiten_factors([FactorBlock(array) for array in arrays], rule)
     names = [f"matrix {i}" for i in range(len(arrays))]
-    pi = resolve_pi(pi, len(arrays))
-    found = find_components(space, names, pi, tol, with_images=True)
+    request = Request(resolve_pi(pi, len(arrays)), tol=tol)
+    found = find_components(space, names, request, with_images=True)
 
     V = la.adjoint(found.patterns)
     n_extra = len(V) - space.rank if full_matrices else 0

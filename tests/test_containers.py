@@ -11,7 +11,15 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from hogsvd_learn import HOGSVD, HOGSVDCV, IncrementalHOGSVD, hocsd, hogsvd, theory
+from hogsvd_learn import (
+    HOGSVD,
+    HOGSVDCV,
+    DiscriminantHOGSVD,
+    IncrementalHOGSVD,
+    hocsd,
+    hogsvd,
+    theory,
+)
 
 from . import helpers as h
 
@@ -99,6 +107,9 @@ ENTRIES = {
     ),
     "HOGSVDCV": lambda wrap, f: (
         HOGSVDCV(pis=[1], shrinkages=[0.1], cv=2).fit(wrap(f), y).components_
+    ),
+    "DiscriminantHOGSVD": lambda wrap, f: DiscriminantHOGSVD().fit_transform(
+        wrap(f), y
     ),
     "partial_fit": stream,
     "transform": lambda wrap, f: fitted(f).transform(wrap(f)),

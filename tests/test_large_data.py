@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import lapack
 
-from hogsvd_learn import HOGSVD, HOGSVDCV, IncrementalHOGSVD, hogsvd
+from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, hogsvd
 from hogsvd_learn._core import memory
 from hogsvd_learn._routes import passes, wide
 
@@ -101,12 +101,16 @@ def test_sparse_cv():
         (IncrementalHOGSVD(5), (400_000, 150)),
         (HOGSVD(5, shrinkage=0.5), (300, 200_000)),
         (HOGSVD(max_rank=5, solver="randomized"), (8000, 7500)),
+        (DiscriminantHOGSVD(5), (400_000, 150)),
+        (DiscriminantHOGSVD(), (300, 200_000)),
+        (DiscriminantHOGSVD(max_rank=5, solver="randomized"), (8000, 7500)),
     ],
     ids=str,
 )
 def test_sparse_rows_are_never_densified_whole(model, shape):
     X, y = sparse_classes(*shape, 0.002)
-    model.set_params(center="global")
+    if "center" in model.get_params():
+        model.set_params(center="global")
     assert peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * np.prod(shape) / 4
 
 
@@ -118,6 +122,8 @@ def test_memory_maps_are_converted_in_blocks(tmp_path, shape):
     model = HOGSVD(2, shrinkage=0.5, center="global")
     assert peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * X.size / 3
     h.assert_same_fit(model, HOGSVD(**model.get_params()).fit(X.astype(float), y), 1e-8)
+    features = DiscriminantHOGSVD(2)
+    assert peak_bytes(lambda: features.fit(X, y).transform(X)) < 8 * X.size / 3
 
 
 def low_rank(noise):

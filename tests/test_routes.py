@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from hogsvd_learn import HOGSVD, hogsvd
+from hogsvd_learn import HOGSVD, DiscriminantHOGSVD, hogsvd
 from hogsvd_learn._core import memory, whiten
 from hogsvd_learn._routes import sizes, table
 
@@ -125,10 +125,11 @@ def test_block_size_does_not_matter(solver, n, monkeypatch):
 
 @pytest.mark.parametrize("solver", ["auto", "qr"])
 @pytest.mark.parametrize(("sizes", "n"), [((10, 10, 10), 20_000), ((2,) * 400, 300)])
-def test_wide_data_and_small_classes_form_no_squares(sizes, n, solver):
+@pytest.mark.parametrize("kind", [HOGSVD, DiscriminantHOGSVD])
+def test_wide_data_and_small_classes_form_no_squares(kind, sizes, n, solver):
     X, y = h.random_classes(sizes=sizes, n=n)
     tracemalloc.start()
-    HOGSVD(shrinkage=0.5, solver=solver).fit(X, y)
+    kind(shrinkage=0.5, solver=solver).fit(X, y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(sizes) * n * n * 8 / 10

@@ -7,7 +7,13 @@ from sklearn.model_selection import ShuffleSplit
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.utils import estimator_checks as checks
 
-from hogsvd_learn import HOGSVD, HOGSVDCV, HOGSVDSpatialFilter, IncrementalHOGSVD
+from hogsvd_learn import (
+    HOGSVD,
+    HOGSVDCV,
+    DiscriminantHOGSVD,
+    HOGSVDSpatialFilter,
+    IncrementalHOGSVD,
+)
 
 from . import helpers as h
 
@@ -17,6 +23,8 @@ ESTIMATORS = [
     HOGSVD(shrinkage=0.5, center="global", class_weight="balanced"),
     HOGSVD(center="class", solver="qr", component_order="per_class"),
     HOGSVD(solver="randomized", max_rank=8, random_state=0),
+    DiscriminantHOGSVD(),
+    DiscriminantHOGSVD(shrinkage=0.3, solver="randomized", max_rank=8, random_state=0),
     IncrementalHOGSVD(),
     IncrementalHOGSVD(center="global", batch_size=7),
     HOGSVDCV(pis=["auto", 1], shrinkages=[0.5, 0.1]),

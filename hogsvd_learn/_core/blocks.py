@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy import linalg
 
 from . import linalg as la
 from .linalg import Array
@@ -28,7 +27,7 @@ class GramBlock:
         P = self.P
         if not np.array_equal(columns, np.arange(len(P))):
             P = la.completed(P).T.take(columns, axis=0).take(columns, axis=1).T
-        return GramBlock(linalg.lapack.dsygst(P, lower, lower=True, overwrite_a=1)[0])
+        return GramBlock(la.congruent(P, lower, inverse=True))
 
     def restricted(self, basis: Array) -> "GramBlock":
         """ZᴴPZ."""
@@ -44,16 +43,30 @@ class GramBlock:
         energies = np.maximum(la.column_products(vectors, product), 0)
         return energies, la.column_products(product, product)
 
+    def moments_through(self, lower: Array, filters: Array) -> tuple[Array, Array]:
+        """fᵀPf and ‖L⁻¹Pf‖² for each column f."""
+        product = la.hermitian_product(self.P, filters)
+        whitened = la.solve_lower(lower, product)
+        return la.column_products(filters, product), la.column_products(
+            whitened, whitened
+        )
+
+    def with_ones(self, weight: float, row: Array) -> "GramBlock":
+        """weight · P, with one more column, plus the square of this longer row."""
+        P = np.zeros((len(row), len(row)), order="F")
+        np.multiply(self.P, weight, out=P[:-1, :-1])
+        return GramBlock(la.gram(row[None], into=P))
+
     def add_resolvent(self, total: Array, shift: Array) -> None:
-        """Add (P + diag(shift))⁻¹."""
-        lower = la.cholesky(la.add_to_diagonal(self.P.copy("F"), shift), overwrite=True)
+        """Add (P + shift)⁻¹. A shift that is a vector stands for a diagonal."""
+        lower = la.cholesky(la.shifted(self.P, shift), overwrite=True)
         total += la.lapack("potri", lower)(lower, lower=True, overwrite_c=True)[0]
 
     def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
-        """Add P (diag(diagonal) + damping P)⁻¹ P."""
+        """Add P (diagonal + damping P)⁻¹ P, where the first may be a whole matrix."""
         full = la.completed(self.P)
-        if damping:
-            inner = la.add_to_diagonal(damping * self.P, diagonal)
+        if damping or diagonal.ndim == 2:
+            inner = la.shifted(damping * self.P, diagonal)
             root = la.solve_lower(la.cholesky(inner, overwrite=True), full)
         else:
             root = full / np.sqrt(diagonal)[:, None]
@@ -74,7 +87,7 @@ class FactorBlock:
         return GramBlock(la.gram(self.F))
 
     @property
-    def _is_short(self) -> bool:
+    def is_short(self) -> bool:
         return self.F.shape[0] < self.F.shape[1]
 
     def column_norms(self) -> Array:
@@ -83,7 +96,7 @@ class FactorBlock:
     def add_to(self, total: Array) -> None:
         la.gram(self.F, into=total)
 
-    def whitened(self, columns: Array, lower: Array) -> "FactorBlock":
+    def whitened(self, columns: Array | slice, lower: Array) -> "FactorBlock":
         return FactorBlock(la.solve_lower(lower, self.F[:, columns].T).T)
 
     def restricted(self, basis: Array) -> "FactorBlock":
@@ -105,17 +118,35 @@ class FactorBlock:
             squares = la.column_products(product, product)
         return la.column_products(images, images), squares
 
+    def moments_through(self, lower: Array, filters: Array) -> tuple[Array, Array]:
+        images = la.matmul(self.F, filters)
+        if len(self.F) < filters.shape[1]:
+            return self.whitened(slice(None), lower).moments_of_images(images)
+        product = la.solve_lower(lower, la.matmul(self.F.T, images))
+        return la.column_products(images, images), la.column_products(product, product)
+
+    def with_ones(self, weight: float, row: Array) -> "FactorBlock":
+        F = np.zeros((len(self.F) + 1, len(row)))
+        F[:-1, :-1], F[-1] = np.sqrt(weight) * self.F, row
+        return FactorBlock(F)
+
     def add_resolvent(self, total: Array, shift: Array) -> None:
-        if not self._is_short:
+        if shift.ndim == 2:
+            return GramBlock(la.gram(self.F)).add_resolvent(total, shift)
+        if not self.is_short:
             return self._squared.add_resolvent(total, shift)
         inner = la.add_to_diagonal(self._weighted_outer(shift), 1.0)
         correction = la.solve_lower(la.cholesky(inner), self.F / shift)
         la.gram(correction, into=la.add_to_diagonal(total, 1 / shift), times=-1.0)
 
     def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
-        if not self._is_short:
+        if not self.is_short:
             return self._squared.add_damped_square(total, diagonal, damping)
-        values, vectors = la.eigh(self._weighted_outer(diagonal))
+        self.add_damped_outer(total, self._weighted_outer(diagonal), damping)
+
+    def add_damped_outer(self, total: Array, outer: Array, damping: float) -> None:
+        """The same, given F diagonal⁻¹ Fᴴ."""
+        values, vectors = la.eigh(outer)
         values = np.maximum(values, 0)
         root = la.adjoint(vectors * np.sqrt(values / (1 + damping * values)))
         la.gram(la.matmul(root, self.F), into=total)
@@ -130,3 +161,8 @@ Block = GramBlock | FactorBlock
 
 def factors_of(blocks: Iterable[Block]) -> list[Array]:
     return [block.F for block in blocks if isinstance(block, FactorBlock)]
+
+
+def norms_of(blocks: Iterable[Block]) -> Array:
+    """The column norms of the blocks, stacked."""
+    return reduce(np.hypot, (block.column_norms() for block in blocks))

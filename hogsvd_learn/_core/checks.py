@@ -29,6 +29,11 @@ def check_fraction(value: Any, name: str, below: float = 1) -> None:
         raise ValueError(f"{name} must be a number in [0, {below}); got {value!r}.")
 
 
+def check_proportion(value: Any, name: str) -> None:
+    if not (_is_number(value) and 0 <= value <= 1):
+        raise ValueError(f"{name} must be a number from 0 to 1; got {value!r}.")
+
+
 def check_tolerances(tol: Any, rank_tol: Any) -> None:
     # From one half up, a direction could be both isolated and common.
     check_fraction(tol, "tol", below=0.5)

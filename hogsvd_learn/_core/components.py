@@ -1,13 +1,13 @@
 """Stage 5: eigenvectors as ordered, signed and labelled components."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import linalg as la
 from .linalg import Array
-from .space import Space
+from .space import Whitened
 from .spectrum import Spectrum, diagonalise, largest_deviation, tau_of_deviation
 from .ties import resolve_ties, split_by_class
 
@@ -35,55 +35,98 @@ class Components:
     isolated: Array
     common: Array
 
+    def only(self, kept: Array) -> "Components":
+        """These components, in this order, and no others."""
+        return replace(
+            self,
+            n_kept=len(kept),
+            vectors=self.vectors[:, kept],
+            patterns=self.patterns[kept],
+            singular_values=self.singular_values[:, kept],
+            eigenvalues=self.eigenvalues[kept],
+            relative_eigenvalues=self.relative_eigenvalues[kept],
+            isolation=self.isolation[kept],
+            owners=self.owners[kept],
+            isolated=np.flatnonzero(np.isin(kept, self.isolated)),
+            common=np.flatnonzero(np.isin(kept, self.common)),
+        )
+
+
+@dataclass(frozen=True)
+class Request:
+    """The parameters that may change without the rows being read again."""
+
+    pi: float
+    shrinkage: float = 0.0
+    tol: float = 1e-6
+    n_components: int | None = None
+    order: str = "isolated"
+
 
 def find_components(
-    space: Space,
+    space: Whitened,
     names: Sequence[str],
-    pi: float,
-    tol: float,
-    n_components: int | None = None,
-    order: str = "isolated",
+    request: Request,
     *,
     with_images: bool = False,
 ) -> Components:
-    n_classes, tol = len(names), max(tol, space.rounding)
-    n_kept = space.rank if n_components is None else n_components
-    if n_kept > space.rank:
+    n_kept = request.n_components or space.rank
+    require_rank(n_kept, space.rank)
+    spectrum = diagonalise(space, request.pi, names)
+    return order_components(space, spectrum, request, n_kept, with_images=with_images)
+
+
+def require_rank(n_components: int, rank: int) -> None:
+    if n_components > rank:
         raise ValueError(
-            f"n_components={n_kept} is more than the rank of the data, {space.rank}. "
-            f"Ask for at most {space.rank}, or for None to keep them all."
+            f"n_components={n_components} is more than the rank of the data, {rank}. "
+            f"Ask for at most {rank}, or for n_components=None."
         )
-    spectrum = resolve_ties(diagonalise(space, pi, names), space)
 
-    def measure(spectrum: Spectrum) -> tuple[Array, list[Array], Array, Array]:
-        # Measuring costs as much as solving, so skip what will not be reported.
-        wanted = _near_a_bound(spectrum, pi, n_classes, tol) | (order == "per_class")
-        wanted[_by_eigenvalue(spectrum.ties, order)[:n_kept]] = True
-        columns = np.flatnonzero(wanted)
-        vectors = spectrum.vectors[:, columns]
+
+def order_components(
+    space: Whitened,
+    spectrum: Spectrum,
+    request: Request,
+    n_kept: int,
+    *,
+    with_images: bool = False,
+    with_subspaces: bool = True,
+) -> Components:
+    n_classes, pi, order = len(space.blocks), request.pi, request.order
+    tol = max(request.tol, space.rounding)
+
+    # Measuring costs as much as solving, so skip what will not be reported.
+    wanted = np.full(len(spectrum.ties), order == "per_class")
+    wanted[_by_eigenvalue(spectrum.ties, order)[:n_kept]] = True
+    if with_subspaces:
+        wanted |= _near_a_bound(spectrum, pi, n_classes, tol)
+    spectrum = resolve_ties(spectrum.whole_ties_of(wanted), space)
+
+    def measure(vectors: Array) -> tuple[list[Array], Array, Array]:
         images = space.images(vectors) if with_images else []
-        return columns, images, *space.measure(vectors, images)
+        return images, *space.measure(vectors, images)
 
-    columns, images, shares, isolation = measure(spectrum)
+    images, shares, isolation = measure(spectrum.vectors)
     isolated = isolation >= 1 - tol
     mixed = 1 - shares.max(axis=0) > 2 * (1 - isolation) + space.noise
     if n_classes > 2 and (isolated & mixed).any():
-        spectrum = split_by_class(spectrum, space, columns[isolated])
-        columns, images, shares, isolation = measure(spectrum)
+        spectrum = split_by_class(spectrum, space, np.flatnonzero(isolated))
+        images, shares, isolation = measure(spectrum.vectors)
 
     sigmas = _singular_values(shares, space.sigma_noise)
     owners = _owners(sigmas)
     if order == "per_class":
         ranking = classes_in_turn(owners)
     else:
-        ranking = _by_eigenvalue(spectrum.ties[columns], order)
+        ranking = _by_eigenvalue(spectrum.ties, order)
     isolated, common = isolation >= 1 - tol, isolation <= tol
-    rest = ranking[n_kept:]
+    rest = ranking[n_kept:] if with_subspaces else ranking[:0]
     chosen = np.concatenate([ranking[:n_kept], rest[(isolated | common)[rest]]])
-    position = np.empty(len(columns), np.intp)
+    position = np.full(len(ranking), -1)
     position[chosen] = np.arange(len(chosen))
 
-    vectors = spectrum.vectors[:, columns[chosen]]
+    vectors = spectrum.vectors[:, chosen]
     patterns = space.frame.patterns(vectors)
     phases = _phases(patterns)
     patterns *= phases.conj()[:, None]
@@ -91,7 +134,7 @@ def find_components(
     for i, image in enumerate(images):
         images[i] = image.take(chosen, axis=1) * phases
     ceiling = largest_deviation(pi, n_classes)
-    deviations = np.minimum(spectrum.deviations[columns[chosen]], ceiling)
+    deviations = np.minimum(spectrum.deviations[chosen], ceiling)
     return Components(
         n_kept=n_kept,
         rank=space.rank,
@@ -104,8 +147,8 @@ def find_components(
         relative_eigenvalues=deviations / ceiling,
         isolation=isolation[chosen],
         owners=owners[chosen],
-        isolated=position[isolated],
-        common=position[common],
+        isolated=position[isolated & (position >= 0)],
+        common=position[common & (position >= 0)],
     )
 
 

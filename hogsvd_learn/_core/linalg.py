@@ -74,6 +74,19 @@ def add_to_diagonal(h: Array, values: Array | float) -> Array:
     return h
 
 
+def shifted(h: Array, shift: Array) -> Array:
+    """A Fortran-ordered ``h + shift``, where a vector stands for a diagonal."""
+    if shift.ndim == 2:
+        return np.add(h, shift, order="F")
+    return add_to_diagonal(h.copy("F"), shift)
+
+
+def congruent(h: Array, lower: Array, *, inverse: bool = False) -> Array:
+    """LᵀHL, or L⁻¹HL⁻ᵀ, for real matrices. A Fortran-ordered H is overwritten."""
+    kind = 1 if inverse else 2
+    return linalg.lapack.dsygst(h, lower, itype=kind, lower=True, overwrite_a=1)[0]
+
+
 def cholesky(h: Array, *, overwrite: bool = False) -> Array:
     """The lower factor; raises ``LinAlgError`` unless ``h`` is positive definite."""
     factor, info = lapack("potrf", h)(h, lower=True, overwrite_a=overwrite)
@@ -88,6 +101,10 @@ def solve_lower(lower: Array, b: Array) -> Array:
     if b.flags.f_contiguous:
         return trsm(1.0, lower, b, lower=True)
     return trsm(1.0, lower, b.T, side=1, lower=True, trans_a=1).T
+
+
+def solve_lower_transposed(lower: Array, b: Array) -> Array:
+    return blas("trsm", lower, b)(1.0, lower, b, lower=True, trans_a=1)
 
 
 def solve_upper(upper: Array, b: Array) -> Array:
@@ -173,6 +190,11 @@ def column_norms(a: Array) -> Array:
     unsafe = ~((squares > SAFE_SQUARES[0]) & (squares < SAFE_SQUARES[1]))
     norms[unsafe] = np.hypot.reduce(np.abs(a[:, unsafe]), axis=0, initial=0.0)
     return norms
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / values, and 0 for 0."""
+    return np.divide(1, values, out=np.zeros(values.shape), where=values != 0)
 
 
 def norm(a: Array) -> float:

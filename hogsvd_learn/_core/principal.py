@@ -1,11 +1,14 @@
 """``max_rank`` and ``shrinkage``, both simple in the stack's principal axes."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from . import linalg as la
+from .frame import Lift
 from .linalg import Array
+from .pencil import Moments
 from .space import Space
 
 
@@ -25,6 +28,14 @@ class PrincipalSpace:
         blocks = [block.restricted(rotation) for block in space.blocks]
         turned = Space.unshrunk(blocks, space.frame.restricted(rotation), space.loss)
         return cls(turned, values[:max_rank], axes[:max_rank])
+
+    def moments(self) -> Moments:
+        """The classes in the principal axes."""
+        blocks = [block.scaled(self.values) for block in self.space.blocks]
+        lift: Lift = partial(la.matmul, b=self.axes)
+        return Moments(
+            blocks, np.diag(self.values**2).T, (lift, *self.space.frame.lifts)
+        )
 
     def shrunk(self, shrinkage: float) -> Space:
         """Replace each C_i by (1 − γ) C_i + γ μ I / N, and whiten again.
@@ -47,7 +58,7 @@ class PrincipalSpace:
         return Space(
             blocks,
             replace(frame, R=R, dual=dual),
-            (prior / total) ** 2 / len(blocks),
             # The directions that whitening got worst are the ones scaled down most.
             min(self.space.loss, la.EPS / total.min() ** 2 + self.space.rounding),
+            (prior / total) ** 2 / len(blocks),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import linalg as la
-from .blocks import Block
+from .blocks import Block, norms_of
 from .linalg import EPS, Array
 
 # The relative rounding of stored values: one for all the columns, or one for each.
@@ -59,10 +59,12 @@ class RankRule:
     def equilibrate(
         self, blocks: Sequence[Block], offsets: Array | float = 0.0
     ) -> tuple[Array, Array]:
-        now = np.zeros(1)
-        for block in blocks:
-            now = np.hypot(now, block.column_norms())
-        return self.units_of(now, offsets)
+        return self.units_of(norms_of(blocks), offsets)
+
+    def live_norms(self, norms: Array, offsets: Array) -> Array:
+        """These norms, with zero for each column that holds only rounding."""
+        live, _ = self.units_of(norms, offsets)
+        return np.where(np.isin(np.arange(len(norms)), live), norms, 0)
 
     def units_of(self, now: Array, offsets: Array | float) -> tuple[Array, Array]:
         """Of columns with these norms, those above rounding and the unit of each.

@@ -1,24 +1,16 @@
 """The chain from a whitened space to what an estimator reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .components import Components, find_components
+from . import linalg as la
+from .components import Components, Request, find_components
+from .discriminant import DiscriminantRequest, find_features
 from .linalg import Array
+from .pencil import Moments
 from .principal import PrincipalSpace
 from .space import Space
-
-
-@dataclass(frozen=True)
-class Request:
-    """The parameters that may change without the rows being read again."""
-
-    pi: float
-    shrinkage: float
-    tol: float
-    n_components: int | None
-    order: str
 
 
 @dataclass(frozen=True)
@@ -29,6 +21,8 @@ class Solution:
     filters: Array
     mean: Array
     solver: str
+    shrinkage: float
+    intercepts: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -39,17 +33,35 @@ class Prepared:
     mean: Array
     solver: str
     max_rank: int | None
+    units: Array | None = None  # what each column was divided by; 0 if it was dropped
 
     @cached_property
     def _principal(self) -> PrincipalSpace:
         return PrincipalSpace.of(self.space, self.max_rank)
 
     def solve(self, request: Request, names: Sequence[str]) -> Solution:
+        if isinstance(request, DiscriminantRequest):
+            return self._discriminate(self._principal.moments(), request, names)
         space = self.space
         if request.shrinkage or (self.max_rank or space.rank) < space.rank:
             space = self._principal.shrunk(request.shrinkage)
-        found = find_components(
-            space, names, request.pi, request.tol, request.n_components, request.order
-        )
+        found = find_components(space, names, request)
         filters = space.frame.filters(found.vectors)
-        return Solution(found, filters, self.mean, self.solver)
+        return Solution(found, filters, self.mean, self.solver, request.shrinkage)
+
+    def _discriminate(
+        self, moments: Moments, request: DiscriminantRequest, names: Sequence[str]
+    ) -> Solution:
+        assert self.units is not None
+        features = find_features(moments, names, request)
+        found = features.components
+        found = replace(found, rank=moments.rank, patterns=found.patterns * self.units)
+        filters = features.filters * la.reciprocal(self.units)
+        return Solution(
+            found,
+            filters,
+            self.mean,
+            self.solver,
+            features.shrinkage,
+            features.intercepts,
+        )

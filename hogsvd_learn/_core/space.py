@@ -1,5 +1,7 @@
 """The whitened problem, which is all that the eigenvector stage sees."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,21 +16,19 @@ _LARGEST_ZERO = 1e-11
 
 
 @dataclass(frozen=True)
-class Space:
-    """P_i = blocks[i] + diag(ridge), which sum to I. Nothing here depends on π."""
+class Whitened(ABC):
+    """P_i = B_i + Δ, which sum to I: a class's own part, and one that all share.
+
+    Nothing here depends on π. Below, c = 1/N.
+    """
 
     blocks: list[Block]
     frame: Frame
-    ridge: Array  # zero without shrinkage
     loss: float  # the error that whitening left in the P_i
 
-    @classmethod
-    def unshrunk(cls, blocks: list[Block], frame: Frame, loss: float) -> "Space":
-        return cls(blocks, frame, np.zeros(len(frame.R)), loss)
-
     @property
-    def rank(self) -> int:
-        return len(self.ridge)
+    @abstractmethod
+    def rank(self) -> int: ...
 
     @property
     def rounding(self) -> float:
@@ -45,21 +45,92 @@ class Space:
         """Two singular values of a factor that differ by less than this are equal."""
         return min(self.noise, _LARGEST_ZERO)
 
-    def zeros(self, size: int) -> Array:
+    def zeros(self) -> Array:
+        size = len(self.frame.R)
         return np.zeros((size, size), self.frame.R.dtype, order="F")
 
-    def images(self, vectors: Array) -> list[Array]:
-        """B_i = Q_i Z, for the blocks that are held as factors."""
-        return [la.matmul(Q, vectors) for Q in factors_of(self.blocks)]
+    def factors(self) -> list[Array]:
+        """The Q_i with P_i = Q_iᴴQ_i, of the blocks that are held as such."""
+        return []
 
-    def measure(self, vectors: Array, images: list[Array]) -> tuple[Array, Array]:
+    def images(self, vectors: Array) -> list[Array]:
+        """Q_i Z, for the same blocks."""
+        return [la.matmul(Q, vectors) for Q in self.factors()]
+
+    def eigh(self, matrix: Array) -> tuple[Array, Array]:
+        """The eigenpairs, falling, of a semidefinite function of the P_i."""
+        return la.eigh(matrix)
+
+    @abstractmethod
+    def first_block(self) -> Array:
+        """P_0."""
+
+    @abstractmethod
+    def resolvent_sum(self, pi: float) -> Array:
+        """Σ (P_i + πI)⁻¹."""
+
+    @abstractmethod
+    def damped_squares(self, damping: float) -> Array:
+        """Σ E_i (I + t E_i)⁻¹ E_i, for E_i = P_i − cI and a damping t.
+
+        With C = Δ − cI and D = I + tC, it is D⁻¹ (Σ B_i (D + t B_i)⁻¹ B_i − N C²) D⁻¹,
+        which costs a small class nothing square.
+        """
+
+    @abstractmethod
+    def measure(self, vectors: Array, images: Sequence[Array]) -> tuple[Array, Array]:
         """σ_ik² = z_kᴴP_i z_k, and the isolation Σ‖(P_i − cI) z_k‖² / (1 − c).
 
-        ``images`` is every class's B_i if the caller has them, and empty otherwise.
+        ``images`` is every class's Q_i Z if the caller has them, and empty otherwise.
         """
+
+    @abstractmethod
+    def combination(self, coefficients: Array, basis: Array) -> Array:
+        """Σ a_i ZᴴP_i Z, for positive a_i and orthonormal Z."""
+
+
+@dataclass(frozen=True)
+class Space(Whitened):
+    """The blocks are the B_i themselves, and Δ is diagonal."""
+
+    ridge: Array  # zero without shrinkage
+
+    @classmethod
+    def unshrunk(cls, blocks: list[Block], frame: Frame, loss: float) -> "Space":
+        return cls(blocks, frame, loss, np.zeros(len(frame.R)))
+
+    @property
+    def rank(self) -> int:
+        return len(self.ridge)
+
+    def factors(self) -> list[Array]:
+        factors = factors_of(self.blocks)
+        if self.ridge.any():
+            return [np.vstack([F, np.diag(np.sqrt(self.ridge))]) for F in factors]
+        return factors
+
+    def first_block(self) -> Array:
+        total = self.zeros()
+        self.blocks[0].add_to(total)
+        return la.add_to_diagonal(total, self.ridge)
+
+    def resolvent_sum(self, pi: float) -> Array:
+        total = self.zeros()
+        for block in self.blocks:
+            block.add_resolvent(total, self.ridge + pi)
+        return total
+
+    def damped_squares(self, damping: float) -> Array:
+        n_classes, total = len(self.blocks), self.zeros()
+        offset = self.ridge - 1 / n_classes
+        diagonal = 1 + damping * offset
+        for block in self.blocks:
+            block.add_damped_square(total, diagonal, damping)
+        la.add_to_diagonal(total, -n_classes * offset**2)
+        return total / diagonal / diagonal[:, None]
+
+    def measure(self, vectors: Array, images: Sequence[Array]) -> tuple[Array, Array]:
         n_classes = len(self.blocks)
-        if vectors.shape[1] == 0:
-            return np.empty((n_classes, 0)), np.empty(0)
         vectors = np.asfortranarray(vectors)
         c, weights = 1 / n_classes, np.abs(vectors) ** 2
         ridge = np.einsum("i,ik->k", self.ridge, weights)
@@ -79,7 +150,6 @@ class Space:
         return shares / total, np.clip((squares / total**2 - offset) / (1 - c), 0, 1)
 
     def combination(self, coefficients: Array, basis: Array) -> Array:
-        """Σ a_i ZᴴP_i Z for positive a_i."""
         ridge = np.sqrt(coefficients.sum() * self.ridge)
         total = la.gram(ridge[:, None] * basis)
         for coefficient, block in zip(coefficients, self.blocks, strict=True):

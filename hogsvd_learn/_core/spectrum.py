@@ -13,9 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import linalg as la
-from .blocks import factors_of
 from .linalg import Array
-from .space import Space
+from .space import Space, Whitened
 
 # Below this multiple of c, P_i + πI is too ill-conditioned to be formed.
 SMALL_PI = 1e-6
@@ -37,6 +36,16 @@ class Spectrum:
     vectors: Array
     ties: Array  # a rising label; equal labels mark eigenvalues equal to rounding
     slack: Array  # the rounding of each eigenvalue
+
+    def whole_ties_of(self, wanted: Array) -> "Spectrum":
+        """These eigenpairs, and any that are tied with them."""
+        kept = np.isin(self.ties, self.ties[wanted])
+        if kept.all():
+            return self
+        vectors = self.vectors[:, kept]
+        return Spectrum(
+            self.deviations[kept], vectors, self.ties[kept], self.slack[kept]
+        )
 
 
 def label_ties(values: Array, slack: Array | float) -> Array:
@@ -65,58 +74,65 @@ def tau_of_deviation(deviations: Array, pi: float, n_classes: int) -> Array:
     return tau_min + deviations * tau_min**3 / n_classes
 
 
-def diagonalise(space: Space, pi: float, names: Sequence[str]) -> Spectrum:
+def diagonalise(space: Whitened, pi: float, names: Sequence[str]) -> Spectrum:
     """The spectrum of K. ``names`` are what errors call the classes."""
-    n_classes, floor = len(space.blocks), pi + space.ridge.min()
-    if floor < _NEGLIGIBLE_PI:
+    n_classes = len(space.blocks)
+    # No P_i + πI has an eigenvalue below this. A pencil's is known only afterwards.
+    floor = pi + space.ridge.min() if isinstance(space, Space) else None
+    if floor is not None and floor < _NEGLIGIBLE_PI:
         _require_full_rank(space, pi, names)
     if n_classes == 2:
         return _cosine_sine(space, pi)
-    noise = min(space.noise, _WIDEST_TIE)
-    if floor < SMALL_PI / n_classes:
+    if floor is not None and floor < SMALL_PI / n_classes:
         _, roots, right = la.svd(_deviation_root(space, pi))
         values, vectors = roots**2, la.adjoint(right)
         root_error = space.rounding * roots[0]
         rounding = root_error * (roots + root_error)
     else:
-        form = _deviation_by_resolvents if pi <= _LARGE_PI else _deviation_by_squares
-        values, vectors = la.eigh(form(space, pi))
-        values = np.maximum(values, 0)
-        cancelled = n_classes * (1 / n_classes + pi) ** 2 if pi <= _LARGE_PI else 1
+        values, vectors = space.eigh(_deviation(space, pi))
+        values, shifted = np.maximum(values, 0), 1 / n_classes + pi
+        if floor is None:
+            floor = (
+                pi
+                if pi > _LARGE_PI
+                else max(pi, shifted**3 / (values[0] + n_classes * shifted**2))
+            )
+            _require_invertible(floor, space, pi)
+        cancelled = n_classes * shifted**2 if pi <= _LARGE_PI else 1
         inversion = values / (n_classes * floor)
         rounding = space.rounding * (values[0] + cancelled + inversion)
-    slack = rounding + noise * (1 + values)
+    slack = rounding + min(space.noise, _WIDEST_TIE) * (1 + values)
     return Spectrum(values, vectors, label_ties(values, slack), slack)
 
 
-def _deviation_by_resolvents(space: Space, pi: float) -> Array:
-    """K straight from the definition of T_π."""
-    n_classes, total = len(space.blocks), space.zeros(space.rank)
-    for block in space.blocks:
-        block.add_resolvent(total, space.ridge + pi)
+def _deviation(space: Whitened, pi: float) -> Array:
+    """K, straight from the definition of T_π unless that would cancel."""
+    n_classes = len(space.blocks)
     shifted = 1 / n_classes + pi
+    if pi > _LARGE_PI:
+        return space.damped_squares(1 / shifted)
+    try:
+        total = space.resolvent_sum(pi)
+    except np.linalg.LinAlgError:
+        _require_invertible(0.0, space, pi)
+        raise
     total *= shifted**3
     return la.add_to_diagonal(total, -n_classes * shifted**2)
 
 
-def _deviation_by_squares(space: Space, pi: float) -> Array:
-    """K = D⁻¹ (Σ B_i (D + t B_i)⁻¹ B_i − N C²) D⁻¹, which holds up to π = ∞.
-
-    Here B_i = P_i − ridge, C = ridge − cI, t = 1 / (c + π) and D = I + tC.
-    """
-    n_classes, total = len(space.blocks), space.zeros(space.rank)
-    damping, offset = 1 / (1 / n_classes + pi), space.ridge - 1 / n_classes
-    diagonal = 1 + damping * offset
-    for block in space.blocks:
-        block.add_damped_square(total, diagonal, damping)
-    la.add_to_diagonal(total, -n_classes * offset**2)
-    return total / diagonal / diagonal[:, None]
+def _require_invertible(floor: float, space: Whitened, pi: float) -> None:
+    """A ``Space`` meets so small a π with its factors, but a pencil has none."""
+    if not isinstance(space, Space) and floor < 100 * space.noise:
+        raise ValueError(
+            f"pi={pi:g} is too small for these classes, some of which are "
+            "rank-deficient. Use pi='auto', or more shrinkage."
+        )
 
 
-def _deviation_root(space: Space, pi: float) -> Array:
+def _deviation_root(space: Whitened, pi: float) -> Array:
     """A triangle B with BᴴB = K, from the SVD of each class: nothing is squared."""
-    root = space.zeros(space.rank)
-    for factor in _factors(space):
+    root = space.zeros()
+    for factor in space.factors():
         values, vectors = _right_singular(factor)
         values[values < space.sigma_noise] = 0
         weights = np.sqrt(deviation_of_share(values**2, pi, len(space.blocks)))
@@ -124,13 +140,11 @@ def _deviation_root(space: Space, pi: float) -> Array:
     return root
 
 
-def _cosine_sine(space: Space, pi: float) -> Spectrum:
+def _cosine_sine(space: Whitened, pi: float) -> Spectrum:
     """Z from the CS decomposition, as T_π cannot tell σ² from 1 − σ²."""
-    total = space.zeros(space.rank)
-    space.blocks[0].add_to(total)
-    shares, vectors = la.eigh(la.add_to_diagonal(total, space.ridge))
+    shares, vectors = space.eigh(space.first_block())
     smaller = np.sqrt(np.maximum(np.minimum(shares, 1 - shares), 0))
-    factors = _factors(space)
+    factors = space.factors()
     if len(factors) == 2:
         for factor, share in zip(factors, (shares, 1 - shares), strict=True):
             small = share < _SMALL_SIGMA**2
@@ -145,16 +159,9 @@ def _cosine_sine(space: Space, pi: float) -> Spectrum:
         smaller[smaller < space.sigma_noise] = 0
     else:
         ties = label_ties(smaller**2, space.noise)
+        _require_invertible(pi + smaller[0] ** 2, space, pi)
     values = sum(deviation_of_share(p, pi, 2) for p in (smaller**2, 1 - smaller**2))
     return Spectrum(np.asarray(values), vectors[:, order], ties, np.zeros(space.rank))
-
-
-def _factors(space: Space) -> list[Array]:
-    """The Q_i with P_i = Q_iᴴQ_i, of the blocks that are held as factors."""
-    factors = factors_of(space.blocks)
-    if space.ridge.any():
-        return [np.vstack([F, np.diag(np.sqrt(space.ridge))]) for F in factors]
-    return factors
 
 
 def _right_singular(factor: Array) -> tuple[Array, Array]:
@@ -164,13 +171,13 @@ def _right_singular(factor: Array) -> tuple[Array, Array]:
     return np.pad(values, (0, n_columns - len(values))), la.adjoint(right)
 
 
-def class_singular_values(space: Space) -> list[Array]:
+def class_singular_values(space: Whitened) -> list[Array]:
     """The r ordinary singular values of each Q_i."""
-    values = (la.svd(factor)[1] for factor in _factors(space))
+    values = (la.svd(factor)[1] for factor in space.factors())
     return [np.pad(sigmas, (0, space.rank - len(sigmas))) for sigmas in values]
 
 
-def _require_full_rank(space: Space, pi: float, names: Sequence[str]) -> None:
+def _require_full_rank(space: Whitened, pi: float, names: Sequence[str]) -> None:
     for sigmas, name in zip(class_singular_values(space), names, strict=True):
         rank = np.count_nonzero(sigmas > min(space.noise, 1e-6))
         if rank < space.rank:

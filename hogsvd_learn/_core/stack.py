@@ -1,13 +1,14 @@
 """Stage 2: class summaries, weighted and centred, as the paper's stack A."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import linalg as la
-from .blocks import Block, FactorBlock, GramBlock
+from .blocks import Block, FactorBlock, GramBlock, norms_of
 from .linalg import Array
+from .rank import RankRule
 from .summary import Summary, check_squares
 
 
@@ -19,12 +20,24 @@ class Stack:
     mean: Array  # the global mean, or zero without centring
     origins: Array  # (N, n) or (1, n): what was subtracted from each class
     offsets: Array  # the column norms of all that was subtracted
+    units: Array | None = None  # what each column was divided by; 0 if it was dropped
+
+    def standardised(self, rule: RankRule) -> "Stack":
+        """With columns of norm 1, or of zeros where they hold only rounding."""
+        units = rule.live_norms(norms_of(self.blocks), self.offsets)
+        factors = la.reciprocal(units)
+        blocks = [block.scaled(factors) for block in self.blocks]
+        return replace(self, blocks=blocks, offsets=self.offsets * factors, units=units)
 
 
 def stack_summaries(
     summaries: Sequence[Summary], scales: Array, center: str | None
 ) -> Stack:
-    """Weight class i by ``scales[i]``; the weights are then to sum to one."""
+    """Weight class i by ``scales[i]``; the weights are then to sum to one.
+
+    Under ``center="split"`` the stack is the globally centred one, but each class is
+    centred on its own mean, and the means follow as one more block.
+    """
     shares = scales * [summary.weight for summary in summaries]
     means = np.array([summary.origin for summary in summaries])
     mean = np.zeros(means.shape[1])
@@ -33,10 +46,10 @@ def stack_summaries(
         base = means[shares.argmax()]
         mean = base + np.einsum("i,ij->j", shares, means - base)
     origins = means if center == "class" else mean[None]
-    blocks = [
-        _block(summary, scale, step)
-        for summary, scale, step in zip(summaries, scales, means - origins, strict=True)
-    ]
+    steps = np.zeros_like(means) if center == "split" else means - origins
+    blocks = [_block(*each) for each in zip(summaries, scales, steps, strict=True)]
+    if center == "split":
+        blocks.append(FactorBlock(np.sqrt(shares)[:, None] * (means - mean)))
     offsets = np.abs(mean)
     if center == "class":
         offsets = la.column_norms(np.sqrt(shares)[:, None] * means)

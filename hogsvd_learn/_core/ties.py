@@ -7,14 +7,14 @@ import numpy as np
 
 from . import linalg as la
 from .linalg import EPS, Array
-from .space import Space
+from .space import Whitened
 from .spectrum import Spectrum, label_ties
 
 _WIDEST_SHARE_TIE = 1e-6
 _EQUAL_LENGTHS = 1e-9
 
 
-def resolve_ties(spectrum: Spectrum, space: Space) -> Spectrum:
+def resolve_ties(spectrum: Spectrum, space: Whitened) -> Spectrum:
     deviations, vectors = spectrum.deviations.copy(), spectrum.vectors.copy("F")
     for tie in _runs(spectrum.ties):
         deviations[tie] = deviations[tie].mean()
@@ -34,7 +34,7 @@ def _generic_weights(count: int) -> Array:
     return (steps + 0.25 * np.sin(steps.astype(float) ** 2)) / count
 
 
-def _canonical_basis(basis: Array, space: Space) -> Array:
+def _canonical_basis(basis: Array, space: Whitened) -> Array:
     """Part directions by their classes' shares, then by length, then by column."""
     mixture = space.combination(_generic_weights(len(space.blocks)), basis)
     values, rotation = la.eigh(mixture)
@@ -55,7 +55,7 @@ def _canonical_basis(basis: Array, space: Space) -> Array:
     return basis
 
 
-def _by_column(basis: Array, groups: Array, space: Space) -> Array:
+def _by_column(basis: Array, groups: Array, space: Whitened) -> Array:
     """Turn and order patterns of equal length so that early columns come first."""
     patterns = space.frame.patterns(basis)
     patterns /= np.abs(patterns).max()
@@ -77,7 +77,7 @@ def _by_column(basis: Array, groups: Array, space: Space) -> Array:
     return basis[:, order[np.lexsort((-np.abs(sums[order, 0]), ties))]]
 
 
-def split_by_class(spectrum: Spectrum, space: Space, columns: Array) -> Spectrum:
+def split_by_class(spectrum: Spectrum, space: Whitened, columns: Array) -> Spectrum:
     """Give each of these isolated directions one owner: Algorithm 2, at once.
 
     T_π mixes the classes' isolated directions even where noise has parted their

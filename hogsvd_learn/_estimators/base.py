@@ -11,9 +11,9 @@ from sklearn.base import (
 from sklearn.utils import Tags, check_random_state
 
 from .._core import checks
-from .._core.components import ORDERS
+from .._core.components import ORDERS, Request
 from .._core.linalg import Array
-from .._core.solve import Request, Solution
+from .._core.solve import Solution
 from .._input.classes import require_two_classes, warn_of_stray_classes
 from .._input.labels import Labels
 from .._input.rows import Rows
@@ -40,28 +40,19 @@ class AllIsolatedWarning(UserWarning):
     """An unshrunk fit isolates every direction that it can, so it may overfit."""
 
 
-class BaseHOGSVD(
+class FittedComponents(
     ReportsMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 ):
     """A call builds the whole new state first, so one that fails changes nothing."""
 
     n_components: int | None
-    center: str | None
-    class_weight: Any
     max_rank: int | None
-    component_order: str
-    tol: float
-    rank_tol: float | None
 
-    def _setup(self, solver: str = "qr", random_state: Any = None) -> Setup:
-        """Check every parameter but π and the shrinkage."""
+    def _checked_seed(self, solver: str, random_state: Any) -> int:
+        """Check the parameters of size and route, and seed a sketch if one may run."""
         checks.check_count(self.n_components, "n_components")
         checks.check_count(self.max_rank, "max_rank")
-        checks.check_choice(self.center, "center", (None, "global", "class"))
-        checks.check_choice(self.component_order, "component_order", ORDERS)
         checks.check_choice(solver, "solver", SOLVERS)
-        checks.check_tolerances(self.tol, self.rank_tol)
-        check_class_weight(self.class_weight)
         if solver == "randomized" and self.max_rank is None:
             raise ValueError(
                 "solver='randomized' needs max_rank, the number of directions to find."
@@ -76,47 +67,15 @@ class BaseHOGSVD(
         except ValueError as error:
             raise ValueError(f"random_state is not valid: {error}") from None
         may_sketch = self.max_rank is not None and solver in ("auto", "randomized")
-        return Setup(
-            self.center,
-            self.class_weight,
-            self.max_rank,
-            self.rank_tol,
-            solver,
-            seed=int(generator.randint(2**31)) if may_sketch else 0,
-        )
-
-    def _request(self, pi: float | str, shrinkage: float, n_classes: int) -> Request:
-        return Request(
-            checks.resolve_pi(pi, n_classes),
-            float(shrinkage),
-            float(self.tol),
-            self.n_components,
-            self.component_order,
-        )
+        return int(generator.randint(2**31)) if may_sketch else 0
 
     def _training_labels(self, labels: Labels) -> Labels:
-        if fault := misspelt_keys(self.class_weight, labels.seen):
+        if fault := misspelt_keys(self._class_weight, labels.seen):
             raise ValueError(fault)
         warn_of_stray_classes(labels.seen, len(labels.codes))
-        labels = labels.weighted_by(self.class_weight)
+        labels = labels.weighted_by(self._class_weight)
         require_two_classes(labels.classes)
         return labels
-
-    def _decompose(
-        self,
-        rows: Rows,
-        labels: Labels,
-        setup: Setup,
-        pi: float | str,
-        shrinkage: float,
-    ) -> dict[str, Any]:
-        """The fitted state for these rows."""
-        request = self._request(pi, shrinkage, len(labels.classes))
-        columns = rows.column_state()
-        source = training_source(rows, labels)
-        solution = Problem(source, labels, rows.eps, setup).solve(request)
-        n_rows = int(labels.counts.sum())
-        return columns | solution_state(solution, labels.classes, request, n_rows)
 
     def _replace_state(self, state: dict[str, Any]) -> None:
         for name in [name for name in vars(self) if _is_fitted_name(name)]:
@@ -144,6 +103,63 @@ class BaseHOGSVD(
         return tags
 
 
+class BaseHOGSVD(FittedComponents):
+    """The estimators that decompose the classes as they are given."""
+
+    center: str | None
+    class_weight: Any
+    component_order: str
+    tol: float
+    rank_tol: float | None
+    isolated_components_: Array
+    common_components_: Array
+    _extra_filters: Array
+
+    @property
+    def _class_weight(self) -> Any:
+        return self.class_weight
+
+    @property
+    def _centres_classes(self) -> bool:
+        return self.center == "class"
+
+    def _setup(self, solver: str = "qr", random_state: Any = None) -> Setup:
+        """Check every parameter but π and the shrinkage."""
+        checks.check_choice(self.center, "center", (None, "global", "class"))
+        checks.check_choice(self.component_order, "component_order", ORDERS)
+        checks.check_tolerances(self.tol, self.rank_tol)
+        check_class_weight(self.class_weight)
+        seed = self._checked_seed(solver, random_state)
+        return Setup(
+            self.center, self.class_weight, self.max_rank, self.rank_tol, solver, seed
+        )
+
+    def _request(self, pi: float | str, shrinkage: float, n_classes: int) -> Request:
+        return Request(
+            checks.resolve_pi(pi, n_classes),
+            float(shrinkage),
+            float(self.tol),
+            self.n_components,
+            self.component_order,
+        )
+
+    def _decompose(
+        self,
+        rows: Rows,
+        labels: Labels,
+        setup: Setup,
+        pi: float | str,
+        shrinkage: float,
+    ) -> dict[str, Any]:
+        """The fitted state for these rows."""
+        request = self._request(pi, shrinkage, len(labels.classes))
+        columns = rows.column_state()
+        source = training_source(rows, labels)
+        solution = Problem(source, labels, rows.eps, setup).solve(request)
+        n_rows = int(labels.counts.sum())
+        return columns | solution_state(solution, labels.classes, n_rows)
+
+
 def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:
     checks.check_pi(pi)
     checks.check_fraction(shrinkage, "shrinkage")
@@ -167,13 +183,9 @@ def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
         )
 
 
-def solution_state(
-    solution: Solution, classes: Array, request: Request, n_rows: int
-) -> dict[str, Any]:
-    """The fitted attributes, as plain arrays."""
+def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
+    """The fitted attributes of the kept components, as plain arrays."""
     found, k = solution.components, solution.components.n_kept
-    if request.shrinkage == 0:
-        _warn_if_all_isolated(len(found.isolated), found.rank, n_rows)
 
     def kept(rows: Array) -> Array:
         return rows if len(rows) == k else rows[:k].copy()
@@ -193,11 +205,20 @@ def solution_state(
         "relative_eigenvalues_": kept(found.relative_eigenvalues),
         "isolation_": kept(found.isolation),
         "component_classes_": classes[found.owners[:k]],
-        "isolated_components_": found.patterns[found.isolated],
-        "isolated_classes_": classes[found.owners[found.isolated]],
-        "common_components_": found.patterns[found.common],
         # Indices into the rows of filters_ followed by those of _extra_filters.
         "_isolated": found.isolated,
         "_common": found.common,
-        "_extra_filters": solution.filters[k:].copy(),
+    }
+
+
+def solution_state(solution: Solution, classes: Array, n_rows: int) -> dict[str, Any]:
+    """The same, and both whole subspaces."""
+    found = solution.components
+    if solution.shrinkage == 0:
+        _warn_if_all_isolated(len(found.isolated), found.rank, n_rows)
+    return component_state(solution, classes) | {
+        "isolated_components_": found.patterns[found.isolated],
+        "isolated_classes_": classes[found.owners[found.isolated]],
+        "common_components_": found.patterns[found.common],
+        "_extra_filters": solution.filters[found.n_kept :].copy(),
     }

@@ -169,7 +169,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         request = self._request(self.pi, self.shrinkage, len(classes))
         solution = prepared.solve(request, class_names(classes))
         n_rows = sum(stream.summaries[label].count for label in keys_of(classes))
-        return solution_state(solution, classes, request, n_rows)
+        return solution_state(solution, classes, n_rows)
 
     def _has_rows(self) -> bool:
         return "_stream" in vars(self)

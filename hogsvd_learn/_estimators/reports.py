@@ -20,8 +20,6 @@ _NO_ENERGY = 1e-22
 
 
 class ReportsMixin:
-    center: str | None
-    class_weight: Any
     classes_: Array
     mean_: Array
     n_components_: int
@@ -33,13 +31,23 @@ class ReportsMixin:
     relative_eigenvalues_: Array
     isolation_: Array
     component_classes_: Array
-    isolated_components_: Array
-    common_components_: Array
     _columns: list[object] | None
     _isolated: Array
     _common: Array
-    _extra_filters: Array
     get_feature_names_out: Any
+
+    # How fit weighs and centres the classes, and what transform adds.
+    @property
+    def _class_weight(self) -> Any:
+        return "balanced"
+
+    @property
+    def _centres_classes(self) -> bool:
+        return False
+
+    @property
+    def _intercepts(self) -> Array | float:
+        return getattr(self, "intercept_", 0.0)
 
     def describe(self) -> pd.DataFrame:
         """One row for each kept component, indexed by its output name.
@@ -120,7 +128,7 @@ class ReportsMixin:
         self._require_fitted()
         rows, labels = self._labelled_rows(X, y, sample_weight)
         rows.check_columns(self)
-        labels = labels.weighted_by(self.class_weight)
+        labels = labels.weighted_by(self._class_weight)
         if len(labels.classes) == 0:
             require_two_classes(labels.classes)
         positions = positions_in(self.classes_, labels.classes)
@@ -131,18 +139,25 @@ class ReportsMixin:
             )
         source, origins = source_of(rows, labels), self.mean_[None]
         passes.require_finite(source)
-        if self.center == "class":
+        if self._centres_classes:
             origins = passes.class_sums(source, 1 / labels.totals)
-        scales = class_scales(self.class_weight, labels.classes, labels.totals)
+        scales = class_scales(self._class_weight, labels.classes, labels.totals)
         energies = np.zeros((len(self.classes_), self.n_components_))
         energies[positions] = (
-            passes.class_norms(source, self.filters_, origins, scales) ** 2
+            passes.class_norms(source, self.filters_, origins, scales, self._intercepts)
+            ** 2
         )
         totals = energies.sum(axis=0)
         return energies / np.where(totals > _NO_ENERGY, totals, np.inf)
 
     def _labelled_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
         return read_labelled(X, y, sample_weight)
+
+    def _fitted_rows(self, X: Any) -> Rows:
+        self._require_fitted()
+        rows = Rows.read(X)
+        rows.check_columns(self)
+        return rows
 
     def _column_labels(self) -> list[object]:
         return self._columns or [f"x{j}" for j in range(self.n_features_in_)]

@@ -13,8 +13,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
 from .._core.checks import resolve_pi
+from .._core.components import Request
 from .._core.linalg import Array, slices
-from .._core.solve import Request
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._routes.passes import Projection

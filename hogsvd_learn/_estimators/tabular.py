@@ -79,12 +79,6 @@ class TabularHOGSVD(BaseHOGSVD):
         )
         return _expand(coordinates, patterns)
 
-    def _fitted_rows(self, X: Any) -> Rows:
-        self._require_fitted()
-        rows = Rows.read(X)
-        rows.check_columns(self)
-        return rows
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True

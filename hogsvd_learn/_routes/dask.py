@@ -94,9 +94,11 @@ def _combine(combine: Callable[[T, T], T], first: T, second: T) -> T:
     return combine(first, second)
 
 
-def project_lazily(X: LazyRows, filters: Array, mean: Array) -> Any:
+def project_lazily(
+    X: LazyRows, filters: Array, mean: Array, intercepts: Array | None
+) -> Any:
     """A Dask array, for which no row is read or counted."""
-    projector = _Projector(filters, mean, X.columns, output_dtype(X.dtype))
+    projector = _Projector(filters, mean, intercepts, X.columns, output_dtype(X.dtype))
     meta: Array = np.empty((0, len(filters)), projector.dtype)
     if X.is_frame:
         return X.collection.map_partitions(projector, meta=meta, enforce_metadata=False)
@@ -108,10 +110,11 @@ def project_lazily(X: LazyRows, filters: Array, mean: Array) -> Any:
 class _Projector:
     filters: Array
     mean: Array
+    intercepts: Array | None
     columns: Sequence[object] | None
     dtype: type
 
     def __call__(self, chunk: Any) -> Array:
         rows = read_chunk(chunk, self.columns)
-        result = project(rows, self.filters, self.mean, self.columns)
+        result = project(rows, self.filters, self.mean, self.columns, self.intercepts)
         return result.astype(self.dtype, copy=False)

@@ -125,47 +125,90 @@ def _sparse_gram(rows: Any, weights: Array | None, centre: bool) -> Summary | No
 
 
 def class_norms(
-    source: Source, directions: Array, origins: Array, scales: Array
+    source: Source,
+    directions: Array,
+    origins: Array,
+    scales: Array,
+    intercepts: Array | float = 0.0,
 ) -> Array:
-    """‖A_i d‖ for each class i and row d, with A_i weighted and centred."""
+    """‖A_i d + b‖ for each class i and row d, with A_i weighted and centred."""
     visit = partial(
-        _class_energies, directions=directions, origins=origins, scales=scales
+        _class_energies,
+        directions=directions,
+        origins=origins,
+        scales=scales,
+        intercepts=intercepts,
     )
     return np.sqrt(source.reduce(visit, add))
 
 
 def _class_energies(
-    table: Table, directions: Array, origins: Array, scales: Array
+    table: Table,
+    directions: Array,
+    origins: Array,
+    scales: Array,
+    intercepts: Array | float,
 ) -> Array:
     energies = np.zeros((len(scales), len(directions)))
     shifts = la.matmul(origins - origins[0], directions.T)
     for block in table.row_blocks(len(directions)):
-        images = centred_product(block.X, directions, origins[0])
+        images = centred_product(block.X, directions, origins[0]) + intercepts
         if len(origins) > 1:
             images -= shifts[block.codes]
-        energies += class_indicator(block, scales) @ images**2
+        energies += _class_indicator(block, scales) @ images**2
     return energies
 
 
-def class_indicator(table: Table, scales: Array, *, pooled: bool = False) -> Any:
-    """The sparse matrix that sums weighted rows by class, or all into one."""
-    n_rows, codes = table.shape[0], table.codes
-    weights = scales[codes] if table.weights is None else scales[codes] * table.weights
-    groups = np.zeros_like(codes) if pooled else codes
-    shape = (1 if pooled else len(scales), n_rows)
-    return sparse.csr_array((weights, (groups, np.arange(n_rows))), shape=shape)
+def row_weights(table: Table, scales: Array) -> Array:
+    weights = scales[table.codes]
+    return weights if table.weights is None else weights * table.weights
 
 
-def class_sums(source: Source, scales: Array, *, pooled: bool = False) -> Array:
-    return source.reduce(partial(_class_sums, scales=scales, pooled=pooled), add)
+def _class_indicator(table: Table, scales: Array) -> Any:
+    """The sparse matrix that sums weighted rows by class."""
+    places = table.codes, np.arange(table.shape[0])
+    shape = len(scales), table.shape[0]
+    return sparse.csr_array((row_weights(table, scales), places), shape=shape)
 
 
-def _class_sums(table: Table, scales: Array, pooled: bool) -> Array:
-    sums = np.zeros((1 if pooled else len(scales), table.shape[1]))
+def class_sums(source: Source, scales: Array) -> Array:
+    return source.reduce(partial(_class_sums, scales=scales), add)
+
+
+def _class_sums(table: Table, scales: Array) -> Array:
+    sums = np.zeros((len(scales), table.shape[1]))
     for block in table.row_blocks(1):
-        part = class_indicator(block, scales, pooled=pooled) @ block.X
+        part = _class_indicator(block, scales) @ block.X
         sums += part.toarray() if sparse.issparse(part) else part
     return sums
+
+
+def column_means(source: Source, scales: Array) -> Array:
+    """The weighted mean, which is exact in a column that is constant."""
+    return source.reduce(partial(_column_means, scales=scales), _pooled_mean)[1]
+
+
+def _column_means(table: Table, scales: Array) -> tuple[float, Array]:
+    total = 0.0, np.zeros(table.shape[1])
+    for block in table.row_blocks(1):
+        X, weights = block.X, row_weights(block, scales)
+        shares = weights / weights.sum()
+        with np.errstate(invalid="ignore"):
+            if sparse.issparse(X):
+                first = X[[0]].toarray()[0]
+                alike = np.bincount(X.indices, X.data == first[X.indices], len(first))
+                mean = np.where(alike == len(shares), first, shares @ X)
+            else:
+                mean = X[0] + la.matmul(shares[None], X - X[0])[0]
+        total = _pooled_mean(total, (float(weights.sum()), mean))
+    return total
+
+
+def _pooled_mean(a: tuple[float, Array], b: tuple[float, Array]) -> tuple[float, Array]:
+    if not (a[0] and b[0]):
+        return a if a[0] else b
+    with np.errstate(invalid="ignore"):
+        return a[0] + b[0], a[1] + b[0] / (a[0] + b[0]) * (b[1] - a[1])
 
 
 def require_finite(source: Source, *, skipped_only: bool = False) -> None:

@@ -4,10 +4,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._core.components import Request
 from .._core.linalg import Array
 from .._core.memory import TooLargeError
 from .._core.rank import Precision, RankRule, RankZeroError
-from .._core.solve import Prepared, Request, Solution
+from .._core.solve import Prepared, Solution
 from .._core.spectrum import SMALL_PI
 from .._core.stack import Stack
 from .._core.summary import GramUnsafe
@@ -91,16 +92,19 @@ class Problem:
         sizes.require_gram(self._counts, rows.width)
         try:
             stack = rows.stack(as_gram=True)
-            class_norms = partial(rows.class_norms, origins=stack.origins)
+            class_norms = partial(rows.stack_norms, stack)
             space = whiten_grams(stack.blocks, rows.rule, stack.offsets, class_norms)
         except GramUnsafe:
             return None
-        return Prepared(space, stack.mean, "gram", self._setup.max_rank), stack.origins
+        prepared = Prepared(
+            space, stack.mean, "gram", self._setup.max_rank, stack.units
+        )
+        return prepared, stack.origins
 
     @cached_property
     def _wide_gram(self) -> Prepared | None:
         try:
-            return prepare_wide(self._rows)
+            return prepare_wide(self._rows.for_projection)
         except GramUnsafe:
             return None
 
@@ -112,7 +116,7 @@ class Problem:
     @cached_property
     def _randomized(self) -> Prepared:
         """The sketch, or QR where a sketch in the columns' own units loses rank."""
-        rows, max_rank = self._rows, self._setup.max_rank
+        rows, max_rank = self._rows.for_projection, self._setup.max_rank
         assert max_rank is not None
         width = min(randomized.sketch_width(max_rank), rows.n_rows, rows.width)
         by_class = self._setup.center == "class"
@@ -142,4 +146,4 @@ class Problem:
 
 def prepare_by_qr(stack: Stack, rule: RankRule, max_rank: int | None) -> Prepared:
     space = whiten_factors(stack.blocks, rule, stack.offsets)
-    return Prepared(space, stack.mean, "qr", max_rank)
+    return Prepared(space, stack.mean, "qr", max_rank, stack.units)

@@ -16,7 +16,7 @@ from .._core.linalg import Array
 from .._core.solve import Prepared
 from .._core.space import Space
 from .._core.whiten import whiten_factors
-from .passes import Projection, class_indicator, require_finite
+from .passes import Projection, require_finite, row_weights
 from .table import Source, Table, times
 from .weighted import WeightedRows
 
@@ -60,7 +60,7 @@ def prepare_sketch(rows: WeightedRows, max_rank: int) -> Prepared:
     rule = replace(rows.rule, one_unit=True, removed_offset=offset)
     space = whiten_factors(stack.blocks, rule, stack.offsets)
     space = replace(space, frame=space.frame.within(partial(la.matmul, b=basis)))
-    return Prepared(space, rows.mean, "randomized", max_rank)
+    return rows.prepared(space, "randomized")
 
 
 def is_graded(rows: WeightedRows) -> bool:
@@ -96,7 +96,7 @@ def _second_moment_times(
             images = times(block.X, basis)
             if shifts is not None:
                 images -= shifts[0] if pooled else shifts[block.codes]
-            weights = class_indicator(block, scales, pooled=True).data
+            weights = row_weights(block, scales)
             # Taking out the scale keeps the square of tiny or huge data in range.
             peak = max(images.max(), -images.min())
             exponent = int(np.frexp(peak)[1]) if peak else -1000

@@ -24,7 +24,9 @@ def training_source(rows: Rows, labels: Labels) -> Source:
     return source
 
 
-def project_rows(rows: Rows, filters: Array, mean: Array) -> Any:
+def project_rows(
+    rows: Rows, filters: Array, mean: Array, intercepts: Array | None = None
+) -> Any:
     if rows.is_lazy:
-        return project_lazily(rows.X, filters, mean)
-    return project(rows.X, filters, mean, rows.columns)
+        return project_lazily(rows.X, filters, mean, intercepts)
+    return project(rows.X, filters, mean, rows.columns, intercepts)

@@ -88,7 +88,7 @@ class Table:
 
 
 def _gather(X: Any, rows: Array) -> Any:
-    if not sparse.issparse(X) and X.flags.f_contiguous and not X.flags.c_contiguous:
+    if isinstance(X, np.ndarray) and X.flags.f_contiguous and not X.flags.c_contiguous:
         return X.T.take(rows, axis=1).T  # as data frames hold it; reads in order
     return X[rows]
 
@@ -149,13 +149,18 @@ def output_dtype(dtype: np.dtype) -> type:
 
 
 def project(
-    X: Any, filters: Array, mean: Array, columns: Sequence[object] | None = None
+    X: Any,
+    filters: Array,
+    mean: Array,
+    columns: Sequence[object] | None = None,
+    intercepts: Array | None = None,
 ) -> Array:
-    """``(X - mean) @ filters.T``, computed in float64 whatever X is stored as."""
+    """``(X - mean) @ filters.T + intercepts``, computed in float64 for any X."""
     result = np.empty((X.shape[0], len(filters)), output_dtype(X.dtype))
     with np.errstate(invalid="ignore"):
         for part in row_slices(X, len(filters)):
-            result[part] = centred_product(as_float64(X[part]), filters, mean)
+            block = centred_product(as_float64(X[part]), filters, mean)
+            result[part] = block if intercepts is None else block + intercepts
     # NaN and inf survive a product even with zero, so X needs no pass of its own.
     if not (result.size and np.isfinite(result[:, 0]).all()):
         check_finite(X, columns)

@@ -1,17 +1,21 @@
 """Labelled rows with their weights and centring: what every route starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._core import linalg as la
 from .._core.linalg import Array
 from .._core.rank import Precision, RankRule
+from .._core.solve import Prepared
+from .._core.space import Space
 from .._core.stack import Stack, stack_summaries
 from .._input.labels import Labels
 from .._input.weights import class_scales
 from . import passes
+from .standardised import standardised
 from .table import Source
 
 
@@ -19,7 +23,7 @@ from .table import Source
 class Setup:
     """The parameters that decide how the rows are read."""
 
-    center: str | None
+    center: str | None  # "split" also standardises the columns
     class_weight: Any
     max_rank: int | None
     rank_tol: float | None
@@ -35,6 +39,8 @@ class WeightedRows:
     labels: Labels
     eps: Precision
     setup: Setup
+    # If the source is in standard units: the mean and the units of the user's columns.
+    original: tuple[Array, Array] | None = None
 
     @property
     def n_rows(self) -> int:
@@ -57,7 +63,7 @@ class WeightedRows:
     def mean(self) -> Array:
         if self.setup.center is None:
             return np.zeros(self.width)
-        return passes.class_sums(self.source, self.scales, pooled=True)[0]
+        return passes.column_means(self.source, self.scales)
 
     @cached_property
     def origins(self) -> Array:
@@ -72,8 +78,28 @@ class WeightedRows:
             passes.require_finite(self.source)
         return norms
 
+    @cached_property
+    def for_projection(self) -> "WeightedRows":
+        """These rows, in standard units if they are to be, before any columns mix."""
+        if self.setup.center != "split":
+            return self
+        units = self.rule.live_norms(self.column_norms, np.abs(self.mean))
+        # Shifted to just off the mean, the rows stay independent and well conditioned.
+        origin = self.mean - units / np.sqrt(self.n_rows)
+        source = standardised(self.source, origin, la.reciprocal(units))
+        return replace(self, source=source, original=(self.mean, units))
+
+    def prepared(self, space: Space, solver: str) -> Prepared:
+        mean, units = self.original or (self.mean, None)
+        return Prepared(space, mean, solver, self.setup.max_rank, units)
+
     def class_norms(self, directions: Array, origins: Array) -> Array:
         return passes.class_norms(self.source, directions, origins, self.scales)
+
+    def stack_norms(self, stack: Stack, directions: Array) -> Array:
+        """The same, for directions in the units of this stack."""
+        factors = 1.0 if stack.units is None else la.reciprocal(stack.units)
+        return self.class_norms(directions * factors, stack.origins)
 
     def stack(
         self,
@@ -91,4 +117,6 @@ class WeightedRows:
             projection=projection,
         )
         ordered = [summaries[code] for code in range(len(self.labels.classes))]
-        return stack_summaries(ordered, self.scales, center)
+        stack = stack_summaries(ordered, self.scales, center)
+        is_raw = center == "split" and self.original is None
+        return stack.standardised(self.rule) if is_raw else stack

@@ -16,6 +16,7 @@ from .._core.rank import RankRule
 from .._core.solve import Prepared
 from .._core.summary import GramUnsafe
 from .._core.whiten import MAX_GRAM_LOSS, whiten_factors
+from .passes import row_weights
 from .table import BLOCK_VALUES, Table, as_float64
 from .weighted import WeightedRows
 
@@ -57,12 +58,12 @@ def prepare_wide(rows: WeightedRows) -> Prepared:
         frame=space.frame.within(basis.lift),
         loss=max(space.loss, EPS * basis.condition**2),
     )
-    return Prepared(space, rows.mean, "gram", rows.setup.max_rank)
+    return rows.prepared(space, "gram")
 
 
 def _weight_spread(table: Table, scales: Array) -> float:
     """By how much the weights can raise the rows' condition number."""
-    weights = scales[table.codes] * (1 if table.weights is None else table.weights)
+    weights = row_weights(table, scales)
     return float(np.sqrt(weights.max()) / np.sqrt(max(weights.min(), 1e-300)))
 
 
@@ -89,7 +90,7 @@ def row_basis(X: Any, rule: RankRule, spread: float) -> RowBasis:
 
 
 def _column_blocks(X: Array) -> Iterator[tuple[slice, Array]]:
-    ready = X.dtype == np.float64 and X.flags.forc
+    ready = isinstance(X, np.ndarray) and X.dtype == np.float64 and X.flags.forc
     for part in la.slices(X.shape[1], X.shape[1] if ready else BLOCK_VALUES // len(X)):
         yield part, X if ready else np.ascontiguousarray(X[:, part], np.float64)
 

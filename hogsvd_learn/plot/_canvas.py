@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._core.linalg import Array
-from .._estimators.base import BaseHOGSVD
+from .._estimators.base import FittedComponents
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
@@ -69,7 +69,7 @@ def checked_names(names: Any, count: int, argument: str) -> Sequence[object]:
 
 
 def fitted(model: Any) -> Any:
-    if not isinstance(model, BaseHOGSVD):
+    if not isinstance(model, FittedComponents):
         raise ValueError(
             f"This display takes a fitted estimator of hogsvd_learn; got "
             f"{type(model).__name__}. From a Pipeline, pass the step, such as "

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.checks import check_count, select_components
 from .._core.components import classes_in_turn
 from .._core.linalg import Array
+from .._estimators.base import BaseHOGSVD
 from . import _canvas as canvas
 from ._images import as_images, show_image
 
@@ -150,7 +151,8 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
     A group is a class's index. Common patterns have no owner, and come after those.
     """
     k, shared = model.n_components_, len(model.classes_)
-    named = components if isinstance(components, str) else None
+    has_subspaces = isinstance(model, BaseHOGSVD)
+    named = components if isinstance(components, str) and has_subspaces else None
     if named == "isolated":
         groups = np.searchsorted(model.classes_, model.isolated_classes_)
         return model.isolated_components_, groups, np.arange(len(groups))
@@ -166,7 +168,9 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
 
 
 def _why_none(model: Any, components: Any) -> str:
-    if not (isinstance(components, str) and components != "other"):
+    if not (
+        isinstance(model, BaseHOGSVD) and str(components) in ("isolated", "common")
+    ):
         return "Leave components out, to draw the kept ones."
     gaps = 1 - model.isolation_ if components == "isolated" else model.isolation_
     wider = np.ceil(101 * gaps.min()) / 100
