@@ -97,3 +97,13 @@ def test_rows_that_change_between_runs_are_refused():
     )
     with pytest.raises(ValueError, match=r"other rows each time.*persist"):
         HOGSVD().fit(frame[COLUMNS], y[1:])
+
+
+def test_a_chunk_whose_lazy_weights_are_all_zero():
+    weights = np.arange(len(y)) >= 100
+    lazy = (da.from_array(values, 100) for values in (X, y, weights))
+    h.assert_same_fit(
+        HOGSVD(center="global").fit(*lazy),
+        HOGSVD(center="global").fit(X, y, weights),
+        1e-8,
+    )

@@ -262,3 +262,16 @@ def test_the_size_limit(monkeypatch):
     with pytest.raises(MemoryError, match="max_rank"):
         DiscriminantHOGSVD().fit(X, y)
     assert DiscriminantHOGSVD(max_rank=5).fit(X, y).solver_ == "randomized"
+
+
+@pytest.mark.parametrize("route", ["sparse", "sparse randomized"])
+def test_sparse_columns_are_standardised_with_their_zeros(route):
+    X, y = table("wide")
+    X[np.abs(X) < X.std(axis=0) / 2] = 0
+    X[:, 0] = np.sin(np.arange(len(y))) + 30
+    weights = np.random.default_rng(0).uniform(0.5, 2, len(y))
+    model = DiscriminantHOGSVD(5, **ROUTES[route][1]).fit(
+        sparse.csr_array(X), y, weights
+    )
+    assert model.solver_ != "qr"
+    assert_is_the_oracle(model, X, y, weights)

@@ -82,3 +82,8 @@ def test_bad_input(matrices, options, message):
 def test_hocsd_checks_its_blocks():
     with pytest.raises(ValueError, match="orthonormal columns"):
         hocsd([A, B])
+
+
+def test_the_coarsest_matrix_sets_the_rank():
+    first, second = (np.column_stack([M, M[:, 0] / 3]) for M in (A, B))
+    assert hogsvd([first, second.astype(np.float32)]).rank == 3

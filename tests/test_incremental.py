@@ -125,3 +125,10 @@ def test_fit_starts_afresh_and_state_does_not_grow():
         model.partial_fit(X + 1, y)
     assert len(pickle.dumps(model)) < 5000
     h.assert_same_fit(model.fit(X, y), HOGSVD().fit(X, y))
+
+
+def test_a_later_batch_brings_its_rounding_and_its_names():
+    frame = pd.DataFrame(np.column_stack([X, X[:, 0] / 3])).add_prefix("c")
+    model = IncrementalHOGSVD().partial_fit(frame[:60].to_numpy(), y[:60])
+    model.merge(IncrementalHOGSVD().partial_fit(frame[60:].astype("float32"), y[60:]))
+    assert (model.rank_, list(model.feature_names_in_)) == (6, list(frame))

@@ -249,3 +249,15 @@ def test_a_workspace_beyond_32_bits_is_refused(shape, monkeypatch):
 def test_the_workspace_is_what_lapack_asks_for(shape):
     asked = lapack.dgesdd_lwork(*shape, compute_uv=1, full_matrices=0)[0]
     assert memory.svd_workspace(shape) == pytest.approx(asked, rel=0.01)
+
+
+@centers
+def test_the_sketch_converges_about_each_origin(center):
+    # Strong class means, over a spectrum that falls by only a half after the cut.
+    rng, y = np.random.default_rng(0), np.arange(400) % 20
+    values = np.where(np.arange(100) < 5, 2, 1)
+    X = h.orthonormal(rng, 400, 100) * values @ h.orthonormal(rng, 100, 100)
+    X += (center == "class") * h.gaussian(rng, 20, 100)[y]
+    model = HOGSVD(max_rank=5, center=center, solver="randomized", random_state=0)
+    exact = HOGSVD(max_rank=5, center=center).fit(X, y)
+    h.assert_same_span(model.fit(X, y).components_.T, exact.components_.T, 5e-3)

@@ -344,3 +344,14 @@ def test_an_empty_subspace_gets_a_remedy_that_runs():
     assert ComponentsDisplay.from_estimator(
         wider.fit(X, y), components="common"
     ).numbers
+
+
+def test_reconstruction_gives_each_parts_length_across_chunks(model, table):
+    X = table[0].to_numpy()
+    with pytest.warns(UserWarning, match="feature names"):
+        display = ReconstructionDisplay.from_estimator(
+            model, da.from_array(X, 2), (3, 4), max_rows=5
+        )
+    assert_array_equal(display.rows, X[:5])
+    share = np.linalg.norm(display.common[4]) / np.linalg.norm(X[4])
+    assert display.axes_[4, 2].get_xlabel() == f"{share:.2f}"

@@ -180,3 +180,26 @@ def test_a_sketch_that_cannot_hand_over_warns(monkeypatch):
     monkeypatch.setattr(sizes, "require_qr", refuse)
     with pytest.warns(UserWarning, match="found rank 1.*MaxAbsScaler"):
         HOGSVD(max_rank=5, solver="randomized").fit(*mixed_units(60, 3, 4e7))
+
+
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
+def test_wide_rows_keep_a_column_whose_squares_underflow():
+    X = sparse.csr_array([[1.0, 0, 0, 0], [1, 1e-200, 0, 0], [0, 0, 1, 0]])
+    assert HOGSVD().fit(X, [0, 0, 1]).rank_ == 3
+
+
+def test_centred_dependent_wide_rows_are_cut_by_the_real_rule():
+    # The rows lie within float32's rounding of a line that misses the origin.
+    steps = np.linspace(-1, 1, 6)[:, None]
+    X = steps * np.arange(20) + (1 + 2.0**-23 * (steps > 0.5)) * 8 * (
+        np.arange(20) == 0
+    )
+    X[:, 1:] = np.float32(steps) * 2.0 ** (np.arange(19) % 4)
+    model = HOGSVD(center="global", shrinkage=0.1).fit(np.float32(X), [0, 1] * 3)
+    assert model.rank_ == 1
+
+
+def test_a_small_pi_needs_a_small_loss():
+    X, y = h.random_classes(n=12)
+    X = X @ h.conditioned(np.random.default_rng(0), 12, 800)
+    assert_route(X, y, "qr", pi=1e-5)
