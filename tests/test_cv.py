@@ -42,6 +42,7 @@ def assert_same_search(ours, theirs):
                 ours.cv_results_[key], theirs.cv_results_[key], atol=1e-8, err_msg=key
             )
     assert ours.shrinkage_ == theirs.best_params_["h__shrinkage"]
+    assert {f"h__{k}": v for k, v in ours.best_params_.items()} == theirs.best_params_
     assert ours.best_score_ == pytest.approx(theirs.best_score_)
     h.assert_same_fit(ours, theirs.best_estimator_[0])
 
@@ -293,3 +294,20 @@ def test_errors_inside_a_fold_say_so():
         HOGSVDCV(3).fit(*h.random_classes(sizes=(30, 1)))
     with pytest.raises(ValueError, match="groups has a missing value, first at row 3"):
         HOGSVDCV(3).fit(X, y, groups=pd.Series(GROUPS.astype(str)).mask(GROUPS == 3))
+
+
+def test_repeated_rows_keep_their_weights():
+    rows = np.r_[0:80, 0:30]
+    options = {"scoring": "neg_log_loss", "pis": [1], "shrinkages": [0.2]}
+    repeated = HOGSVDCV(3, cv=[(rows, np.arange(80, 120))], **options).fit(
+        X, y, WEIGHTS
+    )
+    rows = np.r_[rows, 80:120]
+    written = HOGSVDCV(3, cv=[(np.arange(110), np.arange(110, 150))], **options)
+    written.fit(X[rows], y[rows], WEIGHTS[rows])
+    assert repeated.best_score_ == pytest.approx(written.best_score_)
+
+
+def test_default_folds_are_no_more_than_the_groups():
+    results = HOGSVDCV(3, **GRID).fit(X, y, groups=GROUPS % 3).cv_results_
+    assert sum(key.startswith("split") for key in results) == 3

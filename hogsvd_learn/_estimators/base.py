@@ -20,8 +20,10 @@ from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
 from .._routes.problem import SOLVERS, Problem
 from .._routes.sources import training_source
+from .._routes.table import Source
 from .._routes.weighted import Setup
 from .._warn import warn
+from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin
 
 # Raise this, and migrate in __setstate__, whenever the fitted state changes shape.
@@ -156,8 +158,18 @@ class BaseHOGSVD(FittedComponents):
         columns = rows.column_state()
         source = training_source(rows, labels)
         solution = Problem(source, labels, rows.eps, setup).solve(request)
+        self._review(source, labels, solution)
         n_rows = int(labels.counts.sum())
         return columns | solution_state(solution, labels.classes, n_rows)
+
+    def _review(self, source: Source, labels: Labels, solution: Solution) -> None:
+        """Warn if this solution is unlikely to be what the user is after."""
+        found = solution.components
+        wants_means = self.center != "class" and self.component_order != "common"
+        if len(labels.classes) == 2 and wants_means and found.n_kept < found.rank:
+            warn_if_means_are_lost(
+                source, labels.counts, solution.filters[: found.n_kept]
+            )
 
 
 def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:

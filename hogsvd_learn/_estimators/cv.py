@@ -61,6 +61,8 @@ class HOGSVDCV(TabularHOGSVD):
     ----------
     pi_, shrinkage_ : float
         The chosen values.
+    best_params_ : dict
+        The same, as the ``pi`` and ``shrinkage`` to give :class:`HOGSVD`.
     best_score_ : float
         Their mean score over the folds.
     cv_results_ : dict
@@ -77,6 +79,7 @@ class HOGSVDCV(TabularHOGSVD):
     (4,)
     """
 
+    cv_results_: dict[str, Any]
     # Under metadata routing, it is the splitter that asks for groups.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
@@ -183,6 +186,11 @@ class HOGSVDCV(TabularHOGSVD):
         state["best_score_"] = float(results["mean_test_score"][best])
         self._replace_state(state | {"cv_results_": results})
         return self
+
+    @property
+    def best_params_(self) -> dict[str, Any]:
+        results = self.cv_results_
+        return dict(results["params"][results["rank_test_score"].argmin()])
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Routes ``fit``'s metadata to the splitter, the classifier and the scorer."""
