@@ -1,44 +1,85 @@
-"""Held-out accuracy of features from tables, against PCA and LDA."""
+"""Held-out accuracy of features from tables, against PCA, PLS and two LDAs."""
 
-import warnings
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.model_selection import StratifiedKFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 from tqdm import tqdm
 
-from hogsvd_learn import HOGSVD, HOGSVDCV, AllIsolatedWarning
+from hogsvd_learn import DiscriminantHOGSVD
 
 from . import datasets, measure
 
-FIVE_SETS = ["tox171", "yale", "orl", "warppie10p", "isolet"]
-SETS = [*FIVE_SETS, "digits", "fashion", "cifar10"]
 CLASSIFIERS = {
-    "scaled logistic regression": make_pipeline(
+    "logistic regression": make_pipeline(
         StandardScaler(), LogisticRegression(max_iter=2000)
     ),
     "3 nearest neighbours": KNeighborsClassifier(3),
-    "scaled 3 nearest neighbours": make_pipeline(
-        StandardScaler(), KNeighborsClassifier(3)
-    ),
+    "RBF SVC": make_pipeline(StandardScaler(), SVC()),
 }
 
 
+def indicators(y: NDArray) -> NDArray:
+    return (y[:, None] == np.unique(y)).astype(float)
+
+
+class PLS(TransformerMixin, BaseEstimator):
+    def __init__(self, width: int) -> None:
+        self.width = width
+
+    def fit(self, X: NDArray, y: NDArray) -> Self:
+        self.model_ = PLSRegression(self.width, max_iter=2000).fit(X, indicators(y))
+        return self
+
+    def transform(self, X: NDArray) -> NDArray:
+        return self.model_.transform(X)
+
+
+class RidgeLDA(TransformerMixin, BaseEstimator):
+    """LDA of centred rows, with the ridge that RidgeCV picks for the indicators."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+
+    def fit(self, X: NDArray, y: NDArray) -> Self:
+        members = indicators(y)
+        ridge = RidgeCV(np.logspace(-2, 6, 33)).fit(X, members).alpha_
+        axes = linalg.svd(X, full_matrices=False)[2]
+        rows = X @ axes.T
+        means = members @ (members.T @ rows / members.sum(axis=0)[:, None])
+        within = (rows - means).T @ (rows - means) + ridge * np.eye(len(axes))
+        self.filters_ = (
+            axes.T @ linalg.eigh(means.T @ means, within)[1][:, -self.width :]
+        )
+        return self
+
+    def transform(self, X: NDArray) -> NDArray:
+        return X @ self.filters_
+
+
 def extractors(width: int, n_classes: int) -> dict[str, Any]:
-    return {
+    narrow = min(width, n_classes - 1)
+    peers = {
         "PCA": PCA(width, random_state=0),
-        "LDA": LDA(n_components=min(width, n_classes - 1)),
-        "exact": HOGSVD(width),
-        "`shrinkage=0.5`": HOGSVD(width, shrinkage=0.5),
-        "`HOGSVDCV`": HOGSVDCV(width),
-        "`shrinkage=0.5`, then LDA": make_pipeline(HOGSVD(width, shrinkage=0.5), LDA()),
+        "PLS": PLS(width),
+        "LDA": LDA(n_components=narrow),
+        "ridge LDA": RidgeLDA(narrow),
+    }
+    return {
+        **{name: make_pipeline(StandardScaler(), peer) for name, peer in peers.items()},
+        "ours": DiscriminantHOGSVD(width),
+        "ours, default width": DiscriminantHOGSVD(),
     }
 
 
@@ -58,28 +99,26 @@ def percent_correct(X: NDArray, y: NDArray, width: int) -> NDArray:
 
 def main() -> None:
     options = datasets.parser(__doc__, with_data=True).parse_args()
-    warnings.simplefilter("ignore", AllIsolatedWarning)  # the exact fit is meant
     measure.print_setting()
-    results = {}
-    for name in tqdm(SETS, unit="set"):
-        X, y = datasets.load_table(name, options.data, options.fashion)
-        width = datasets.WIDTHS[name]
-        results[f"{name} ({width})"] = percent_correct(X, y, width)
-    means = np.mean(list(results.values())[: len(FIVE_SETS)], axis=0)
-    results["mean of the first five"] = means
-
-    names = list(extractors(2, 2))
-    for i, classifier in enumerate(CLASSIFIERS):
-        measure.print_table(
-            [classifier, *names],
-            (
-                [name, *(f"{s:.1f}" for s in table[i])]
-                for name, table in results.items()
-            ),
+    tables = {
+        f"{name} ({width})": percent_correct(
+            *datasets.load_table(name, options.data, options.fashion), width
         )
+        for name, width in tqdm(datasets.WIDTHS.items(), unit="set")
+    }
+    means = np.mean(list(tables.values()), axis=0)
+    simulated = percent_correct(*datasets.simulate_covariance_only(), 6)
+    rows = {
+        **{name: table.mean(axis=0) for name, table in tables.items()},
+        f"**mean of {len(tables)}**": means.mean(axis=0),
+        **{
+            f"… {name} alone": row for name, row in zip(CLASSIFIERS, means, strict=True)
+        },
+        "simulated, covariance only (6), 3-NN alone": simulated[1],
+    }
     measure.print_table(
-        ["first five sets", *names],
-        [["first two classifiers", *(f"{s:.2f}" for s in means[:2].mean(axis=0))]],
+        ["data (width)", *extractors(2, 2)],
+        ([name, *(f"{score:.1f}" for score in row)] for name, row in rows.items()),
     )
 
 

@@ -6,18 +6,30 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 
 # The width at which each table is compared.
 WIDTHS = {
+    "arcene": 10,
+    "colon": 10,
+    "glioma": 12,
+    "lung_small": 15,
+    "tox171": 20,
+    "pcmac": 20,
+    "orl": 40,
+    "warpar10p": 20,
+    "warppie10p": 20,
+    "yale": 30,
+    "isolet": 50,
     "digits": 20,
     "fashion": 50,
-    "cifar10": 50,
-    "tox171": 20,
-    "yale": 30,
-    "orl": 40,
-    "warppie10p": 20,
-    "isolet": 50,
+    "wine": 5,
+    "breast_cancer": 5,
+}
+BUNDLED = {
+    "digits": load_digits,
+    "wine": load_wine,
+    "breast_cancer": load_breast_cancer,
 }
 FASHION = Path("/usr/share/datasets/fashion-mnist")  # Debian's dataset-fashion-mnist
 
@@ -52,13 +64,21 @@ def load_fashion(folder: Path, n_rows: int = 60_000) -> tuple[NDArray, NDArray]:
 
 
 def load_table(name: str, data: Path, fashion: Path) -> tuple[NDArray, NDArray]:
-    if name == "digits":
-        return load_digits(return_X_y=True)
+    if name in BUNDLED:
+        return BUNDLED[name](return_X_y=True)
     if name == "fashion":
-        return load_fashion(fashion, 10_000)
+        return load_fashion(fashion, 4000)
     stem = "cifar10_batch1_first4000" if name == "cifar10" else name
     with np.load(data / f"{stem}.npz") as file:
         X, y = file["X"].astype(float), file["y"]
-    if name == "cifar10":  # a nested search on all 4,000 is too slow to repeat
-        return X[:1000], y[:1000]
+    if name == "pcmac":
+        return np.log1p(X[::2]), y[::2]
     return np.log(X) if name == "tox171" else X, y
+
+
+def simulate_covariance_only() -> tuple[NDArray, NDArray]:
+    """Three classes of mean zero. Each is 4 times as wide in 2 of 20 turned axes."""
+    rng, y = np.random.default_rng(0), np.arange(1200) % 3
+    spreads = np.where(np.arange(20) // 2 == y[:, None], 4, 1)
+    rotation = np.linalg.qr(rng.standard_normal((20, 20)))[0]
+    return spreads * rng.standard_normal(spreads.shape) @ rotation, y

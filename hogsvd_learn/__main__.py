@@ -11,10 +11,9 @@ from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from . import HOGSVD
+from . import HOGSVD, DiscriminantHOGSVD
 
 _WIDTH = 20
-_SHRINKAGE = 0.5
 _PIS = [0.001, 0.01, 0.1, 1.0, np.inf]
 
 
@@ -29,7 +28,7 @@ def _main() -> None:
     X, y = load_digits(return_X_y=True)
     exact = HOGSVD().fit(X, y)
     print(f"Digits: {len(X)} rows, {X.shape[1]} columns, rank {exact.rank_}")
-    print("Isolated directions, which only one class uses:")
+    print("HOGSVD's isolated directions, which only one class uses:")
     for label in exact.classes_:
         print(f"  class {label}: {np.count_nonzero(exact.isolated_classes_ == label)}")
     print(f"Common directions: {len(exact.common_components_)}")
@@ -38,14 +37,14 @@ def _main() -> None:
         X, y, stratify=y, random_state=0
     )
     search = GridSearchCV(
-        _classifier_on(HOGSVD(_WIDTH, shrinkage=_SHRINKAGE)), {"hogsvd__pi": _PIS}
+        _classifier_on(DiscriminantHOGSVD(_WIDTH)), {"discriminanthogsvd__pi": _PIS}
     ).fit(X_train, y_train)
     pca = _classifier_on(PCA(_WIDTH)).fit(X_train, y_train)
-    print(f"\nGridSearchCV over pi in {_PIS}, with shrinkage={_SHRINKAGE}")
-    print(f"Chosen pi: {search.best_params_['hogsvd__pi']:g}")
+    print(f"\nFeatures for a classifier, with GridSearchCV over pi in {_PIS}")
+    print(f"Chosen pi: {search.best_params_['discriminanthogsvd__pi']:g}")
     print(f"Held-out accuracy of a logistic regression on {_WIDTH} features:")
-    print(f"  HOGSVD {search.score(X_test, y_test):.3f}")
-    print(f"  PCA    {pca.score(X_test, y_test):.3f}")
+    print(f"  DiscriminantHOGSVD {search.score(X_test, y_test):.3f}")
+    print(f"  PCA                {pca.score(X_test, y_test):.3f}")
 
 
 if __name__ == "__main__":

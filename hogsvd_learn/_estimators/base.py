@@ -190,7 +190,8 @@ def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
             "classes' rows are linearly independent, as with no more rows than "
             "columns, even under random labels. So it says nothing about the classes, "
             "pi has no effect, and the features may overfit. Set shrinkage (0.5 is a "
-            "good start), or set max_rank well below the number of rows.",
+            "good start), or set max_rank well below the number of rows. For a "
+            "classifier, use DiscriminantHOGSVD.",
             AllIsolatedWarning,
         )
 

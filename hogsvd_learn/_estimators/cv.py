@@ -33,7 +33,8 @@ class HOGSVDCV(TabularHOGSVD):
     """:class:`HOGSVD` with the π and shrinkage that serve a classifier best.
 
     It scores as ``GridSearchCV`` over a Pipeline would, but summarises each fold's
-    rows once for all the candidates. It then refits on all the rows.
+    rows once for all the candidates. It then refits on all the rows. For a classifier's
+    features, :class:`DiscriminantHOGSVD` is usually better, and needs no search.
 
     Parameters
     ----------

@@ -11,8 +11,8 @@ class HOGSVD(TabularHOGSVD):
 
     The rows of each class form a matrix A_i = U_i Σ_i Vᵀ, with one shared V. Rows are
     first divided by the root of their total weight, so that coordinates have unit mean
-    square. The defaults give the exact decomposition, which overfits: for a
-    classifier's features, set ``shrinkage`` or use :class:`HOGSVDCV`.
+    square. The defaults give the exact decomposition. It shows what classes share and
+    own; for a classifier's features, use :class:`DiscriminantHOGSVD`.
 
     Parameters
     ----------
