@@ -1,7 +1,6 @@
 """The higher-order GSVD for rank-deficient matrices, for NumPy and scikit-learn."""
 
 from . import plot, theory
-from ._core.result import HOGSVDResult
 from ._estimators.base import AllIsolatedWarning
 from ._estimators.cv import HOGSVDCV
 from ._estimators.discriminant import DiscriminantHOGSVD
@@ -9,6 +8,7 @@ from ._estimators.hogsvd import HOGSVD
 from ._estimators.incremental import IncrementalHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
 from ._functions import hocsd, hogsvd
+from ._result import HOGSVDResult
 
 __version__ = "0.1.0"
 

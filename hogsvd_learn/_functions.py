@@ -13,10 +13,10 @@ from ._core.left import normalised_left_vectors, orthonormal_left_vectors
 from ._core.linalg import Array
 from ._core.memory import require_memory, require_workspace, svd_workspace
 from ._core.rank import RankRule
-from ._core.result import HOGSVDResult
 from ._core.space import Space
 from ._core.whiten import whiten_factors
 from ._input.matrices import read_matrices
+from ._result import HOGSVDResult
 
 
 def hogsvd(

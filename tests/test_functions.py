@@ -1,6 +1,7 @@
 """The interface of hogsvd, hocsd and their result."""
 
 import dataclasses
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -87,3 +88,9 @@ def test_hocsd_checks_its_blocks():
 def test_the_coarsest_matrix_sets_the_rank():
     first, second = (np.column_stack([M, M[:, 0] / 3]) for M in (A, B))
     assert hogsvd([first, second.astype(np.float32)]).rank == 3
+
+
+def test_a_result_pickled_under_its_first_module_loads():
+    data = pickle.dumps(hogsvd([A, B]), protocol=0)
+    data = data.replace(b"hogsvd_learn._result", b"hogsvd_learn._core.result")
+    assert_allclose(pickle.loads(data).reconstruct(1, "other"), B)

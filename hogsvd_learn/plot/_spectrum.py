@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._core.linalg import Array
-from .._core.result import HOGSVDResult
+from .._result import HOGSVDResult
 from . import _canvas as canvas
 
 _MOST_CURVES = 6  # more classes than this share one heat map

@@ -1,12 +1,16 @@
 """What ``hogsvd`` and ``hocsd`` return."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import select_components
-from .linalg import Array, adjoint, matmul
+from ._core.checks import select_components
+from ._core.linalg import Array, adjoint, matmul
+
+# Pickled results may look for their class there.
+sys.modules["hogsvd_learn._core.result"] = sys.modules[__name__]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
