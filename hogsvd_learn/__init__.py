@@ -9,8 +9,9 @@ from ._estimators.incremental import IncrementalHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
 from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
+from ._significance.permutation import PermutationTestResult, permutation_test
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "HOGSVD",
@@ -20,8 +21,10 @@ __all__ = [
     "HOGSVDResult",
     "HOGSVDSpatialFilter",
     "IncrementalHOGSVD",
+    "PermutationTestResult",
     "hocsd",
     "hogsvd",
+    "permutation_test",
     "plot",
     "theory",
 ]

@@ -1,6 +1,7 @@
 """The paper's factorisations, at the paper's scale."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +13,14 @@ from ._core.components import Request, find_components
 from ._core.left import normalised_left_vectors, orthonormal_left_vectors
 from ._core.linalg import Array
 from ._core.memory import require_memory, require_workspace, svd_workspace
-from ._core.rank import RankRule
 from ._core.space import Space
 from ._core.whiten import whiten_factors
-from ._input.matrices import read_matrices
+from ._input.matrices import Matrices, read_matrices
 from ._result import HOGSVDResult
 
 
 def hogsvd(
-    matrices: Iterable[ArrayLike],
+    matrices: Iterable[ArrayLike] | Mapping[Any, ArrayLike],
     *,
     pi: float | str = "auto",
     tol: float = 1e-6,
@@ -31,8 +31,9 @@ def hogsvd(
 
     Parameters
     ----------
-    matrices : list of N array-likes of shape (m_i, n)
-        Two or more real or complex matrices, of any rank.
+    matrices : list or dict of N array-likes of shape (m_i, n), or a pandas groupby
+        Two or more real or complex matrices, of any rank. A groupby's key columns are
+        left out.
     pi : float or "auto", default="auto"
         π, from 0 to inf; "auto" is 1/N. It turns the directions that are neither
         isolated nor common. 0 needs every matrix to have the rank of the stack.
@@ -56,13 +57,24 @@ def hogsvd(
     >>> result.owners[result.isolated].tolist(), result.common.tolist()
     ([0, 1], [2])
     """
+    return _decompose(read_matrices(matrices), pi, tol, rank_tol, full_matrices)
+
+
+def _decompose(
+    given: Matrices,
+    pi: float | str,
+    tol: float,
+    rank_tol: float | None,
+    full_matrices: bool,
+) -> HOGSVDResult:
     check_pi(pi)
     check_tolerances(tol, rank_tol)
-    arrays, eps = read_matrices(matrices)
+    arrays = given.arrays
     _require_memory(arrays, full_matrices)
-    rule = RankRule.for_data(sum(map(len, arrays)), arrays[0].shape[1], eps, rank_tol)
-    space = whiten_factors([FactorBlock(array) for array in arrays], rule)
-    names = [f"matrix {i}" for i in range(len(arrays))]
+    space = whiten_factors(
+        [FactorBlock(array) for array in arrays], given.rule(rank_tol)
+    )
+    names = [f"matrix {name!r}" for name in given.names]
     request = Request(resolve_pi(pi, len(arrays)), tol=tol)
     found = find_components(space, names, request, with_images=True)
 
@@ -89,11 +101,16 @@ def hogsvd(
         owners=extended(found.owners, -1),
         rank=space.rank,
         pi=found.pi,
+        matrix_names=tuple(given.names),
+        feature_names=None if given.columns is None else tuple(given.columns),
     )
 
 
 def hocsd(
-    matrices: Iterable[ArrayLike], *, pi: float | str = "auto", tol: float = 1e-6
+    matrices: Iterable[ArrayLike] | Mapping[Any, ArrayLike],
+    *,
+    pi: float | str = "auto",
+    tol: float = 1e-6,
 ) -> HOGSVDResult:
     """The higher-order CS decomposition, ``Q_i = U_i Σ_i Zᴴ`` with Z unitary.
 
@@ -109,15 +126,16 @@ def hocsd(
     HOGSVDResult
         Its ``V`` is Z.
     """
-    arrays, eps = read_matrices(matrices)
+    given = read_matrices(matrices)
+    arrays = given.arrays
     _require_memory(arrays, full_matrices=True)
     error = np.abs(la.add_to_diagonal(la.gram(np.vstack(arrays)), -1.0)).max()
-    if not error <= max(1e-8, 100 * np.max(eps)):
+    if not error <= max(1e-8, 100 * np.max(given.eps)):
         raise ValueError(
             "hocsd needs the stacked matrices to have orthonormal columns, but the sum "
             f"of Q_iᴴQ_i is {error:.1e} from the identity. Use hogsvd instead."
         )
-    return hogsvd(arrays, pi=pi, tol=tol)
+    return _decompose(given, pi, tol, None, full_matrices=False)
 
 
 def _left_vectors(images: list[Array], sigmas: Array, space: Space) -> list[Array]:

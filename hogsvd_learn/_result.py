@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy import linalg
 
 from ._core.checks import select_components
-from ._core.linalg import Array, adjoint, matmul
+from ._core.linalg import Array, adjoint, column_norms, matmul
+from ._tables import ComponentTable, check_ranking, column_labels, loadings
 
 # Pickled results may look for their class there.
 sys.modules["hogsvd_learn._core.result"] = sys.modules[__name__]
@@ -43,6 +46,10 @@ class HOGSVDResult:
         r, the rank of the stacked matrices.
     pi : float
         π as used.
+    matrix_names : tuple of length N
+        The keys of a dict or a groupby, or the positions in a list.
+    feature_names : tuple of length n, or None
+        The columns' names, if every matrix that has names has the same ones.
     """
 
     U: list[Array]
@@ -56,6 +63,8 @@ class HOGSVDResult:
     owners: Array
     rank: int
     pi: float
+    matrix_names: tuple[object, ...] = ()
+    feature_names: tuple[object, ...] | None = None
 
     def reconstruct(self, i: int, components: str | Sequence[int] | Array) -> Array:
         """The part of matrix ``i`` that some components carry.
@@ -63,7 +72,7 @@ class HOGSVDResult:
         Parameters
         ----------
         i : int
-            Which matrix.
+            Which matrix, by its position.
         components : {"isolated", "common", "other"} or list of int
             The three named parts add up to the matrix.
 
@@ -80,6 +89,48 @@ class HOGSVDResult:
         )
         left = self.U[i][:, columns] * self.singular_values[i, columns]
         return matmul(left, adjoint(self.V[:, columns]))
+
+    def describe(self) -> pd.DataFrame:
+        """One row for each of the r components, as :meth:`HOGSVD.describe` gives."""
+        r = self.rank
+        measures = {
+            "isolation": self.isolation[:r],
+            "eigenvalue": self.eigenvalues[:r],
+            "relative_eigenvalue": self.relative_eigenvalues[:r],
+        }
+        return self._table().describe(
+            self.isolated,
+            self.common,
+            measures,
+            self._names(),
+            self.singular_values[:, :r],
+        )
+
+    def top_features(self, k: int = 10, by: str = "loading") -> pd.DataFrame:
+        """Each component's leading columns, as :meth:`HOGSVD.top_features` gives."""
+        check_ranking(k, by)
+        patterns = self._patterns()
+        scores = (
+            patterns if by == "pattern" else loadings(patterns, self._column_norms())
+        )
+        if by == "filter":
+            scores = linalg.pinv(scores).T
+        columns = column_labels(self.feature_names, len(self.V))
+        return self._table().top_features(k, scores, patterns, columns)
+
+    def _patterns(self) -> Array:
+        return self.V[:, : self.rank].T
+
+    def _column_norms(self) -> Array:
+        """Those of the stack, which is an orthonormal matrix times Vᴴ."""
+        return column_norms(self._patterns())
+
+    def _names(self) -> Sequence[object]:
+        return self.matrix_names or range(len(self.U))
+
+    def _table(self) -> ComponentTable:
+        owners = pd.Series(list(self._names())).to_numpy()[self.owners[: self.rank]]
+        return ComponentTable([f"hogsvd{k}" for k in range(self.rank)], owners)
 
     def __repr__(self) -> str:
         return (

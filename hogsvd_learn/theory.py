@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from ._core import checks as _checks
 from ._core import linalg as _la
 from ._core.blocks import FactorBlock as _FactorBlock
-from ._core.rank import RankRule as _RankRule
 from ._core.spectrum import class_singular_values as _class_singular_values
 from ._core.whiten import whiten_factors as _whiten_factors
 from ._input.matrices import read_matrices as _read_matrices
@@ -85,9 +84,8 @@ def smallest_pi(matrices: Iterable[ArrayLike], condition: float) -> float:
     """
     if not 1 < condition < np.inf:
         raise ValueError(f"condition must be finite and above 1; got {condition!r}.")
-    arrays, eps = _read_matrices(matrices)
-    rule = _RankRule.for_data(sum(map(len, arrays)), arrays[0].shape[1], eps, None)
-    space = _whiten_factors([_FactorBlock(array) for array in arrays], rule)
+    given = _read_matrices(matrices)
+    space = _whiten_factors([_FactorBlock(A) for A in given.arrays], given.rule())
     squares = np.array(_class_singular_values(space)) ** 2
     needed = (squares[:, 0] - condition * squares[:, -1]) / (condition - 1)
     return max(float(needed.max()), 0.0)
@@ -101,7 +99,7 @@ def _regularised(moments: _la.Array, pi: float) -> _la.Array:
 
 def _unit_stack(matrices: Iterable[ArrayLike]) -> list[_la.Array]:
     """The matrices on a scale whose squares cannot overflow."""
-    arrays, _ = _read_matrices(matrices)
+    arrays = _read_matrices(matrices).arrays
     peak = max(np.abs(array).max() for array in arrays) or 1.0
     return [array / peak for array in arrays]
 

@@ -25,10 +25,15 @@ def load(folder, name):
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 
-@each_format
-@pytest.mark.parametrize("name", MODELS)
-def test_released_pickles_behave_as_they_did(folder, name):
+@pytest.mark.parametrize(
+    "path",
+    [path for folder in FORMATS for path in sorted(folder.glob("*.pickle"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_released_pickles_behave_as_they_did(path):
+    folder, name = path.parent, path.stem
     model = load(folder, name)
+    assert model.__getstate__().keys() == record.fitted()[name].__getstate__().keys()
     assert clone(model).get_params() == model.get_params()
     found = record.behaviour(model)
     with np.load(folder / f"{name}.npz") as expected:
@@ -37,6 +42,30 @@ def test_released_pickles_behave_as_they_did(folder, name):
                 assert_allclose(found[key], value, rtol=0, atol=1e-10, err_msg=key)
             else:
                 assert_array_equal(found[key], value, err_msg=key)
+
+
+def test_format_1_ranks_by_loading_where_it_can():
+    for name in ("IncrementalHOGSVD", "mid_stream"):
+        old, new = load(FORMATS[0], name), record.fitted()[name]
+        assert list(old.top_features()["feature"]) == list(
+            new.top_features()["feature"]
+        )
+        assert_allclose(old._column_norms, new._column_norms)
+
+    partial = load(FORMATS[0], "HOGSVD")
+    with pytest.warns(UserWarning, match="Refit it"):
+        assert partial.top_features().equals(partial.top_features(by="pattern"))
+
+    whole, migrated = (
+        HOGSVD(center="global").fit(*record.sample()),
+        HOGSVD.__new__(HOGSVD),
+    )
+    stored = {name: vars(whole)[name] for name in vars(partial)} | {
+        "_format_version": 1
+    }
+    del stored["_column_norms"], stored["target_class"]
+    migrated.__setstate__(stored)
+    assert_allclose(migrated._column_norms, whole._column_norms)
 
 
 @each_format

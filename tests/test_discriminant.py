@@ -190,6 +190,12 @@ def test_the_default_keeps_at_most_ten_features_a_class():
     assert DiscriminantHOGSVD().fit(X, y).n_components_ == 20
 
 
+def test_the_default_keeps_little_noise():
+    rng, y = np.random.default_rng(0), np.arange(900) % 3
+    X = h.gaussian(rng, 900, 40) + h.gaussian(rng, 3, 40)[y]
+    assert DiscriminantHOGSVD().fit(X, y).n_components_ <= 4
+
+
 def test_shuffled_labels_on_wide_data_score_at_chance():
     X, y = h.random_classes(sizes=(60, 60), n=400)
     assert accuracy(X, y) > 0.9
@@ -204,7 +210,9 @@ def test_no_feature_is_constant(pooling):
     X, y = h.random_classes(n=3)
     X, y = np.vstack([X, -X]), np.tile(y, 2)  # every class has mean zero
     X[:, 2] = np.where(np.arange(len(y)) % 2, 1, -1) * np.sign(X[:, 0])
-    features = DiscriminantHOGSVD(3, pooling=pooling).fit_transform(X, y)
+    features = DiscriminantHOGSVD(3, pooling=pooling, shrinkage=0.01).fit_transform(
+        X, y
+    )
     assert (
         features.shape[1]
         == np.linalg.matrix_rank(features - features.mean(axis=0))
@@ -275,3 +283,12 @@ def test_sparse_columns_are_standardised_with_their_zeros(route):
     )
     assert model.solver_ != "qr"
     assert_is_the_oracle(model, X, y, weights)
+
+
+def test_symmetric_classes_give_no_constant_feature():
+    # By symmetry the constant function is an eigenvector here, and one of the first.
+    rows = h.gaussian(np.random.default_rng(0), 30, 3) + np.array([5, 0, 0])
+    X, y = h.labelled([np.roll(rows, k, axis=1) for k in range(3)])
+    features = DiscriminantHOGSVD(3).fit_transform(X, y)
+    assert (features.std(axis=0) > 0.5).all()
+    assert np.abs(features).max() < 100

@@ -210,7 +210,7 @@ def test_tables_carry_the_users_names(planted):
     assert sorted(table["class"][:3]) == ["$c$", "class", "class"]
     assert_allclose(table["share_b"], model.singular_values_[1] ** 2)
 
-    top = model.top_features(2)
+    top = model.top_features(2, by="pattern")
     row = top.iloc[6]
     column = np.abs(model.components_[3]).argmax()
     assert (row["component"], row["rank"], row["feature"]) == (

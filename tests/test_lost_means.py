@@ -43,7 +43,7 @@ def test_warns_on_wide_data():
         (HOGSVD(5, shrinkage=0.5), RAW),
         (HOGSVD(shrinkage=0.5), SCALED),
         (HOGSVD(5, shrinkage=0.5, center="class"), SCALED),
-        (HOGSVD(1, shrinkage=0.5, component_order="common"), SCALED),
+        (HOGSVD(1, shrinkage=0.5, component_order="common"), RAW),
         (HOGSVDSpatialFilter(5, shrinkage=0.5), SCALED[:, :, None].repeat(64, axis=2)),
     ],
 )

@@ -111,6 +111,7 @@ CHANGES = {
     "class_weight": ({0: 4}, {}),
     "max_rank": (5, {}),
     "component_order": ("common", {}),
+    "target_class": (1, {}),
     "tol": (0.4, {}),
     "rank_tol": (0.4, {}),
     "solver": ("qr", {}),

@@ -17,6 +17,10 @@ _EQUAL_ENTRIES = 2.0**-24
 _EQUAL_SIGMAS = 2.0**-31
 
 
+class TooFewOwnedError(ValueError):
+    """The target class owns fewer components than were asked for."""
+
+
 @dataclass(frozen=True)
 class Components:
     """The kept components in order, then any other isolated or common ones."""
@@ -61,6 +65,7 @@ class Request:
     tol: float = 1e-6
     n_components: int | None = None
     order: str = "isolated"
+    target: int | None = None  # keep only the components of this class
 
 
 def find_components(
@@ -73,7 +78,16 @@ def find_components(
     n_kept = request.n_components or space.rank
     require_rank(n_kept, space.rank)
     spectrum = diagonalise(space, request.pi, names)
-    return order_components(space, spectrum, request, n_kept, with_images=with_images)
+    found = order_components(space, spectrum, request, n_kept, with_images=with_images)
+    if request.target is not None and found.n_kept < (request.n_components or 1):
+        remedy = f"Ask for at most {found.n_kept}, or set" if found.n_kept else "Set"
+        raise TooFewOwnedError(
+            f"target_class is {names[request.target]}, which owns {found.n_kept} of "
+            f"the {space.rank} components, too few for n_components="
+            f"{request.n_components}. {remedy} class_weight='balanced' if it is small, "
+            "or leave target_class out."
+        )
+    return found
 
 
 def require_rank(n_components: int, rank: int) -> None:
@@ -97,7 +111,9 @@ def order_components(
     tol = max(request.tol, space.rounding)
 
     # Measuring costs as much as solving, so skip what will not be reported.
-    wanted = np.full(len(spectrum.ties), order == "per_class")
+    wanted = np.full(
+        len(spectrum.ties), order == "per_class" or request.target is not None
+    )
     wanted[_by_eigenvalue(spectrum.ties, order)[:n_kept]] = True
     if with_subspaces:
         wanted |= _near_a_bound(spectrum, pi, n_classes, tol)
@@ -120,6 +136,10 @@ def order_components(
         ranking = classes_in_turn(owners)
     else:
         ranking = _by_eigenvalue(spectrum.ties, order)
+    if request.target is not None:
+        is_other = owners[ranking] != request.target
+        ranking = ranking[np.argsort(is_other, kind="stable")]
+        n_kept = min(n_kept, int(np.count_nonzero(~is_other)))
     isolated, common = isolation >= 1 - tol, isolation <= tol
     rest = ranking[n_kept:] if with_subspaces else ranking[:0]
     chosen = np.concatenate([ranking[:n_kept], rest[(isolated | common)[rest]]])

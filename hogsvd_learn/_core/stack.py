@@ -20,11 +20,12 @@ class Stack:
     mean: Array  # the global mean, or zero without centring
     origins: Array  # (N, n) or (1, n): what was subtracted from each class
     offsets: Array  # the column norms of all that was subtracted
+    norms: Array  # of the columns as the user gave them, weighted and centred
     units: Array | None = None  # what each column was divided by; 0 if it was dropped
 
     def standardised(self, rule: RankRule) -> "Stack":
         """With columns of norm 1, or of zeros where they hold only rounding."""
-        units = rule.live_norms(norms_of(self.blocks), self.offsets)
+        units = rule.live_norms(self.norms, self.offsets)
         factors = la.reciprocal(units)
         blocks = [block.scaled(factors) for block in self.blocks]
         return replace(self, blocks=blocks, offsets=self.offsets * factors, units=units)
@@ -53,7 +54,7 @@ def stack_summaries(
     offsets = np.abs(mean)
     if center == "class":
         offsets = la.column_norms(np.sqrt(shares)[:, None] * means)
-    return Stack(blocks, mean, origins, offsets)
+    return Stack(blocks, mean, origins, offsets, norms_of(blocks))
 
 
 def _block(summary: Summary, scale: float, step: Array) -> Block:

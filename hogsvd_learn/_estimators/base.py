@@ -14,7 +14,7 @@ from .._core import checks
 from .._core.components import ORDERS, Request
 from .._core.linalg import Array
 from .._core.solve import Solution
-from .._input.classes import require_two_classes, warn_of_stray_classes
+from .._input.classes import require_two_classes, target_position, warn_of_stray_classes
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
@@ -23,18 +23,19 @@ from .._routes.sources import training_source
 from .._routes.table import Source
 from .._routes.weighted import Setup
 from .._warn import warn
+from .formats import from_format_1
 from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin
 
-# Raise this, and migrate in __setstate__, whenever the fitted state changes shape.
-FORMAT_VERSION = 1
+# Raise this, and migrate in formats.py, whenever the fitted state changes shape.
+FORMAT_VERSION = 2
 
 # The keys of solution_state.
 SOLVED_NAMES = frozenset(
     """classes_ mean_ rank_ pi_ solver_ n_components_ components_ filters_
     singular_values_ eigenvalues_ relative_eigenvalues_ isolation_ component_classes_
     isolated_components_ isolated_classes_ common_components_
-    _isolated _common _extra_filters _n_features_out""".split()  # noqa: SIM905
+    _isolated _common _extra_filters _column_norms _n_features_out""".split()  # noqa: SIM905
 )
 
 
@@ -96,7 +97,9 @@ class FittedComponents(
                 f"This {type(self).__name__} was pickled in format version {version}, "
                 f"but this release reads up to {FORMAT_VERSION}. Upgrade hogsvd_learn."
             )
-        super().__setstate__(state)
+        super().__setstate__(
+            from_format_1(type(self), state) if version == 1 else state
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -113,6 +116,7 @@ class BaseHOGSVD(FittedComponents):
     component_order: str
     tol: float
     rank_tol: float | None
+    target_class: Any = None
     isolated_components_: Array
     common_components_: Array
     _extra_filters: Array
@@ -136,13 +140,14 @@ class BaseHOGSVD(FittedComponents):
             self.center, self.class_weight, self.max_rank, self.rank_tol, solver, seed
         )
 
-    def _request(self, pi: float | str, shrinkage: float, n_classes: int) -> Request:
+    def _request(self, pi: float | str, shrinkage: float, classes: Array) -> Request:
         return Request(
-            checks.resolve_pi(pi, n_classes),
+            checks.resolve_pi(pi, len(classes)),
             float(shrinkage),
             float(self.tol),
             self.n_components,
             self.component_order,
+            target_position(self.target_class, classes),
         )
 
     def _decompose(
@@ -154,18 +159,22 @@ class BaseHOGSVD(FittedComponents):
         shrinkage: float,
     ) -> dict[str, Any]:
         """The fitted state for these rows."""
-        request = self._request(pi, shrinkage, len(labels.classes))
+        request = self._request(pi, shrinkage, labels.classes)
         columns = rows.column_state()
         source = training_source(rows, labels)
-        solution = Problem(source, labels, rows.eps, setup).solve(request)
+        problem = Problem(source, labels, rows.eps, setup)
+        solution = problem.solve(request)
         self._review(source, labels, solution)
         n_rows = int(labels.counts.sum())
-        return columns | solution_state(solution, labels.classes, n_rows)
+        return columns | solution_state(
+            solution, labels.classes, problem.column_norms(), n_rows
+        )
 
     def _review(self, source: Source, labels: Labels, solution: Solution) -> None:
         """Warn if this solution is unlikely to be what the user is after."""
         found = solution.components
         wants_means = self.center != "class" and self.component_order != "common"
+        wants_means &= self.target_class is None
         if len(labels.classes) == 2 and wants_means and found.n_kept < found.rank:
             warn_if_means_are_lost(
                 source, labels.counts, solution.filters[: found.n_kept]
@@ -196,7 +205,9 @@ def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
         )
 
 
-def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
+def component_state(
+    solution: Solution, classes: Array, column_norms: Array
+) -> dict[str, Any]:
     """The fitted attributes of the kept components, as plain arrays."""
     found, k = solution.components, solution.components.n_kept
 
@@ -205,6 +216,7 @@ def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
 
     return {
         "classes_": classes,
+        "_column_norms": column_norms,
         "mean_": solution.mean,
         "rank_": found.rank,
         "pi_": found.pi,
@@ -224,12 +236,14 @@ def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
     }
 
 
-def solution_state(solution: Solution, classes: Array, n_rows: int) -> dict[str, Any]:
+def solution_state(
+    solution: Solution, classes: Array, column_norms: Array, n_rows: int
+) -> dict[str, Any]:
     """The same, and both whole subspaces."""
     found = solution.components
     if solution.shrinkage == 0:
         _warn_if_all_isolated(len(found.isolated), found.rank, n_rows)
-    return component_state(solution, classes) | {
+    return component_state(solution, classes, column_norms) | {
         "isolated_components_": found.patterns[found.isolated],
         "isolated_classes_": classes[found.owners[found.isolated]],
         "common_components_": found.patterns[found.common],

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from sklearn import get_config
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import StratifiedGroupKFold, check_cv
@@ -18,7 +17,7 @@ from tqdm import tqdm
 
 from .._core.checks import check_fraction, check_pi
 from .._core.linalg import Array
-from .._input.frames import read_vector
+from .._input.classes import encode_groups
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._routes.table import check_finite
@@ -57,6 +56,8 @@ class HOGSVDCV(TabularHOGSVD):
         Show a progress bar over the folds.
     center, class_weight, max_rank, component_order, tol, rank_tol, solver, random_state
         As for :class:`HOGSVD`.
+    target_class
+        The same.
 
     Attributes
     ----------
@@ -103,6 +104,7 @@ class HOGSVDCV(TabularHOGSVD):
         rank_tol: float | None = None,
         solver: str = "auto",
         random_state: Any = None,
+        target_class: Any = None,
     ) -> None:
         self.n_components = n_components
         self.pis = pis
@@ -116,6 +118,7 @@ class HOGSVDCV(TabularHOGSVD):
         self.class_weight = class_weight
         self.max_rank = max_rank
         self.component_order = component_order
+        self.target_class = target_class
         self.tol = tol
         self.rank_tol = rank_tol
         self.solver = solver
@@ -168,7 +171,8 @@ class HOGSVDCV(TabularHOGSVD):
             y,
             labels,
             setup,
-            self._request("auto", 0, len(labels.classes)),
+            self._request("auto", 0, labels.classes),
+            self.target_class,
             candidates,
             self._classifier(),
             scorer,
@@ -237,7 +241,9 @@ class HOGSVDCV(TabularHOGSVD):
 
     def _splitter(self, y: Array, labels: Labels, groups: Any) -> Any:
         cv = self.cv
-        n_groups = _FOLDS if groups is None else _count_groups(groups)
+        n_groups = _FOLDS
+        if groups is not None and self._counts_folds():
+            n_groups = int(encode_groups(groups, len(y)).max()) + 1
         if cv is None:
             cv = max(2, min(_FOLDS, n_groups, int(labels.counts.max())))
         if groups is not None and self._counts_folds():
@@ -284,16 +290,6 @@ def _target(classes: Array, codes: Array) -> Array:
     """y for the classifier: indices in place of labels that it would refuse."""
     is_plain = classes.dtype.kind in "biufU" or isinstance(classes[0], str)
     return classes[codes] if is_plain else codes
-
-
-def _count_groups(groups: Any) -> int:
-    codes, found = pd.factorize(read_vector(groups).ravel())
-    if (codes < 0).any():
-        raise ValueError(
-            f"groups has a missing value, first at row {np.argmax(codes < 0)}. Give "
-            "those rows a group, or drop them."
-        )
-    return len(found)
 
 
 def _grid(values: Any, name: str) -> list[Any]:

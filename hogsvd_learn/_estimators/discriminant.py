@@ -128,7 +128,11 @@ class DiscriminantHOGSVD(FittedComponents):
         problem = Problem(training_source(rows, labels), labels, rows.eps, setup)
         solution = problem.solve(request)
         own = {"intercept_": solution.intercepts, "shrinkage_": solution.shrinkage}
-        self._replace_state(columns | component_state(solution, labels.classes) | own)
+        self._replace_state(
+            columns
+            | component_state(solution, labels.classes, problem.column_norms())
+            | own
+        )
         return self
 
     def transform(self, X: Any) -> Any:

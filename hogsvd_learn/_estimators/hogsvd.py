@@ -2,6 +2,11 @@
 
 from typing import Any, Self
 
+import numpy as np
+
+from .._core.linalg import Array
+from .._input.labels import Labels, read_labelled
+from .._input.rows import Rows
 from .base import check_pi_and_shrinkage
 from .tabular import TabularHOGSVD
 
@@ -51,6 +56,10 @@ class HOGSVD(TabularHOGSVD):
         would not fit in memory.
     random_state : int or RandomState, optional
         Seeds the randomized solver.
+    target_class : label, optional
+        Keep only the components that this class owns: all of them, or the first
+        ``n_components``. With ``center="class"``, balanced classes and some shrinkage,
+        these are what varies in a target but not in its background.
 
     Attributes
     ----------
@@ -103,6 +112,7 @@ class HOGSVD(TabularHOGSVD):
         rank_tol: float | None = None,
         solver: str = "auto",
         random_state: Any = None,
+        target_class: Any = None,
     ) -> None:
         self.n_components = n_components
         self.pi = pi
@@ -111,6 +121,7 @@ class HOGSVD(TabularHOGSVD):
         self.class_weight = class_weight
         self.max_rank = max_rank
         self.component_order = component_order
+        self.target_class = target_class
         self.tol = tol
         self.rank_tol = rank_tol
         self.solver = solver
@@ -139,3 +150,8 @@ class HOGSVD(TabularHOGSVD):
             self._decompose(rows, labels, setup, self.pi, self.shrinkage)
         )
         return self
+
+    def _samples(self, X: Any, y: Any, work: str) -> tuple[Rows, Labels, Array]:
+        """The labelled rows, in memory, and how many of them each label covers."""
+        rows, labels = read_labelled(X, y, None, in_memory_for=work)
+        return rows, labels, np.ones(len(labels.codes), int)

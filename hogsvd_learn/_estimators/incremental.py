@@ -1,6 +1,7 @@
 """The HO-GSVD of rows that arrive in batches."""
 
 from collections.abc import Set
+from contextlib import suppress
 from copy import copy
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ from .._input.frames import read_vector
 from .._input.labels import Labels
 from .._input.rows import Rows, check_same_columns
 from .._input.weights import misspelt_keys
+from .._routes.problem import prepare_by_qr
 from .._routes.sources import training_source
 from .._routes.stream import Stream
 from .._routes.table import BLOCK_VALUES, Table
@@ -40,7 +42,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
     ----------
     n_components, pi, shrinkage, center, class_weight, max_rank
         As for :class:`HOGSVD`. "balanced" goes by all the rows seen so far.
-    component_order, tol, rank_tol
+    component_order, tol, rank_tol, target_class
         As for :class:`HOGSVD`.
     batch_size : int, optional
         How many rows ``fit`` takes at a time; by default, about 16 MB of them. It
@@ -80,6 +82,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         rank_tol: float | None = None,
         batch_size: int | None = None,
         verbose: bool = False,
+        target_class: Any = None,
     ) -> None:
         self.n_components = n_components
         self.pi = pi
@@ -88,6 +91,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         self.class_weight = class_weight
         self.max_rank = max_rank
         self.component_order = component_order
+        self.target_class = target_class
         self.tol = tol
         self.rank_tol = rank_tol
         self.batch_size = batch_size
@@ -165,11 +169,14 @@ class IncrementalHOGSVD(TabularHOGSVD):
         return stream
 
     def _solve(self, stream: Stream) -> dict[str, Any]:
-        classes, prepared = stream.prepare(self._checked_setup())
-        request = self._request(self.pi, self.shrinkage, len(classes))
+        classes, stack, rule = stream.stack(self._checked_setup())
+        prepared = prepare_by_qr(stack, rule, self.max_rank)
+        request = self._request(self.pi, self.shrinkage, classes)
         solution = prepared.solve(request, class_names(classes))
         n_rows = sum(stream.summaries[label].count for label in keys_of(classes))
-        return solution_state(solution, classes, n_rows)
+        return solution_state(
+            solution, classes, rule.live_norms(stack.norms, stack.offsets), n_rows
+        )
 
     def _has_rows(self) -> bool:
         return "_stream" in vars(self)
@@ -228,6 +235,10 @@ class IncrementalHOGSVD(TabularHOGSVD):
         super().__setstate__(state)
         if "_stream" in state:
             self._stream = Stream.from_plain(state["_stream"])
+        if vars(self).get("_column_norms", ()) is None:  # format 1
+            with suppress(ValueError):  # the parameters may since have been spoilt
+                _, stack, rule = self._stream.stack(self._checked_setup())
+                self._column_norms = rule.live_norms(stack.norms, stack.offsets)
 
 
 def _stream_state(stream: Stream) -> dict[str, Any]:

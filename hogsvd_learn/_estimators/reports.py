@@ -1,12 +1,12 @@
 """Tables that say what a fitted estimator found."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.checks import check_count
 from .._core.linalg import Array
 from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
@@ -14,6 +14,8 @@ from .._input.rows import Rows
 from .._input.weights import class_scales
 from .._routes import passes
 from .._routes.sources import source_of
+from .._tables import ComponentTable, check_ranking, column_labels, loadings
+from .._warn import warn
 
 # Coordinates have unit mean square in training; below this they are rounding.
 _NO_ENERGY = 1e-22
@@ -32,6 +34,7 @@ class ReportsMixin:
     isolation_: Array
     component_classes_: Array
     _columns: list[object] | None
+    _column_norms: Array | None  # root mean squares; format 1 did not store them
     _isolated: Array
     _common: Array
     get_feature_names_out: Any
@@ -60,52 +63,47 @@ class ReportsMixin:
             ``share_<label>``: its σ², the share of the component that it holds.
         """
         self._require_fitted()
-        indices = np.arange(self.n_components_)
-        kinds = np.where(np.isin(indices, self._common), "common", "other")
-        shares = zip(self.classes_.tolist(), self.singular_values_**2, strict=True)
-        return pd.DataFrame(
-            {
-                "class": self.component_classes_,
-                "kind": np.where(np.isin(indices, self._isolated), "isolated", kinds),
-                "isolation": self.isolation_,
-                "eigenvalue": self.eigenvalues_,
-                "relative_eigenvalue": self.relative_eigenvalues_,
-                **{f"share_{label}": share for label, share in shares},
-            },
-            index=pd.Index(self.get_feature_names_out(), name="component"),
+        measures = {
+            "isolation": self.isolation_,
+            "eigenvalue": self.eigenvalues_,
+            "relative_eigenvalue": self.relative_eigenvalues_,
+        }
+        return self._table().describe(
+            *self._kept_kinds(),
+            measures,
+            self.classes_.tolist(),
+            self.singular_values_,
         )
 
-    def top_features(self, k: int = 10) -> pd.DataFrame:
-        """The columns that weigh most in each component's pattern.
+    def top_features(self, k: int = 10, by: str = "loading") -> pd.DataFrame:
+        """The columns that matter most in each component.
 
         Parameters
         ----------
         k : int, default=10
             How many to list for each component, if there are that many.
+        by : {"loading", "pattern", "filter"}, default="loading"
+            What to rank by, in magnitude. A loading is the pattern's entry over its
+            column's root mean square (centred if the fit was), so it has no units.
+            "pattern" is the entry itself, which favours large units. "filter" is the
+            filter's entry times that root mean square: the columns that the coordinate
+            reads, some of them only to cancel noise.
 
         Returns
         -------
         DataFrame
-            ``component``, ``class``, ``rank`` (from 1), ``feature`` and ``weight``.
-            Weights are in the columns' own units, and ranked by magnitude.
+            ``component``, ``class``, ``rank`` (from 1), ``feature`` and ``weight``: the
+            pattern's entry, in the column's own units, whatever the ranking.
         """
         self._require_fitted()
-        check_count(k, "k", optional=False)
-        top = np.array(
-            [
-                np.argsort(-np.abs(row), kind="stable")[:k].copy()
-                for row in self.components_
-            ]
-        )
-        names = self._column_labels()
-        return pd.DataFrame(
-            {
-                "component": np.repeat(self.get_feature_names_out(), top.shape[1]),
-                "class": np.repeat(self.component_classes_, top.shape[1]),
-                "rank": np.tile(np.arange(1, top.shape[1] + 1), len(top)),
-                "feature": [names[j] for j in top.ravel()],
-                "weight": np.take_along_axis(self.components_, top, axis=1).ravel(),
-            }
+        check_ranking(k, by)
+        scores = self.components_
+        if by == "loading":
+            scores = loadings(self.components_, self._known_norms())
+        elif by == "filter":
+            scores = self.filters_ * self._known_norms()
+        return self._table().top_features(
+            k, scores, self.components_, self._column_labels()
         )
 
     def class_shares(self, X: Any, y: Any, sample_weight: Any = None) -> Array:
@@ -159,8 +157,25 @@ class ReportsMixin:
         rows.check_columns(self)
         return rows
 
-    def _column_labels(self) -> list[object]:
-        return self._columns or [f"x{j}" for j in range(self.n_features_in_)]
+    def _kept_kinds(self) -> tuple[Array, Array]:
+        """Which of the kept components are isolated, and which common."""
+        k = self.n_components_
+        return self._isolated[self._isolated < k], self._common[self._common < k]
+
+    def _table(self) -> ComponentTable:
+        return ComponentTable(self.get_feature_names_out(), self.component_classes_)
+
+    def _known_norms(self) -> Array:
+        if self._column_norms is not None:
+            return self._column_norms
+        warn(
+            "This model was pickled without its columns' sizes, so they are compared "
+            "in their own units. Refit it to rank them without units."
+        )
+        return np.ones(self.n_features_in_)
+
+    def _column_labels(self) -> Sequence[object]:
+        return column_labels(self._columns, self.n_features_in_)
 
     def _require_fitted(self) -> None:
         check_is_fitted(self, "components_")

@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from .._core.checks import resolve_pi
 from .._core.components import Request
 from .._core.linalg import Array, slices
+from .._input.classes import target_position
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._routes.passes import Projection
@@ -62,6 +63,7 @@ class Search:
     labels: Labels
     setup: Setup
     request: Request  # each candidate replaces its π and its shrinkage
+    target_class: Any
     candidates: Sequence[dict[str, Any]]
     classifier: Any
     scorer: Any
@@ -80,12 +82,12 @@ class Search:
         problem = Problem(
             source_of(self.rows, labels), labels, self.rows.eps, self.setup
         )
-        n_classes, outcomes = len(labels.classes), {}
+        outcomes = {}
         for run in self._runs():
             solved = {}
             for i in run:
                 try:
-                    solved[i] = self._solve(problem, self.candidates[i], n_classes)
+                    solved[i] = self._solve(problem, self.candidates[i], labels.classes)
                 except ValueError as error:
                     outcomes[i] = _failure(error)
             for i, features in self._features(solved).items():
@@ -117,10 +119,14 @@ class Search:
         return [indices[run] for run in slices(len(indices), length)]
 
     def _solve(
-        self, problem: Problem, candidate: dict[str, Any], n_classes: int
+        self, problem: Problem, candidate: dict[str, Any], classes: Array
     ) -> Projection:
-        pi = resolve_pi(candidate["pi"], n_classes)
-        request = replace(self.request, pi=pi, shrinkage=float(candidate["shrinkage"]))
+        request = replace(
+            self.request,
+            pi=resolve_pi(candidate["pi"], len(classes)),
+            shrinkage=float(candidate["shrinkage"]),
+            target=target_position(self.target_class, classes),  # a fold may lack some
+        )
         solution = problem.solve(request)
         kept = solution.filters[: solution.components.n_kept]
         return Projection(kept.copy(), solution.mean)

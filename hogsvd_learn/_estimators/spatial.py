@@ -150,6 +150,10 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         weights = None if weights is None else weights.repeat(n_times)
         return _as_rows(trials), Labels.of(classes, codes.repeat(n_times), weights)
 
+    def _samples(self, X: Any, y: Any, work: str) -> tuple[Rows, Labels, Array]:
+        rows, labels = self._labelled_rows(X, y, None)
+        return rows, labels, np.full(len(y), len(labels.codes) // len(y))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False

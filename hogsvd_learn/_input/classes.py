@@ -2,7 +2,7 @@
 
 import datetime
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -187,3 +187,32 @@ def require_two_classes(classes: Array) -> None:
             f"Only one class, {classes.tolist()[0]!r}, has rows of positive weight, "
             "but the HO-GSVD compares two or more. For one class, use PCA."
         )
+
+
+def target_position(target_class: Any, classes: Array) -> int | None:
+    if target_class is None:
+        return None
+    keys = keys_of(classes)
+    if isinstance(target_class, Hashable) and key_of(target_class) in keys:
+        return keys.index(key_of(target_class))
+    raise ValueError(
+        f"target_class={target_class!r} is not among the classes that have weight. "
+        f"Use one of {classes.tolist()}."
+    )
+
+
+def encode_groups(groups: Any, n_rows: int) -> Array:
+    """Each row's group as a number from 0."""
+    values = read_vector(groups)
+    if values.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"groups has shape {values.shape}, but there are {n_rows} labels. Give one "
+            "group for each."
+        )
+    codes = pd.factorize(values.ravel())[0]
+    if (codes < 0).any():
+        raise ValueError(
+            f"groups has a missing value, first at row {np.argmax(codes < 0)}. Give "
+            "those rows a group, or drop them."
+        )
+    return codes

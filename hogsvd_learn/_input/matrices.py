@@ -1,44 +1,79 @@
 """A list of matrices, as the functions and ``theory`` take it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+from pandas.api.typing import DataFrameGroupBy
 from scipy import sparse
 
 from .._core.linalg import Array
-from .._core.rank import Precision
+from .._core.rank import Precision, RankRule
 from .names import misplaced
 from .rows import Rows
 
 
-def read_matrices(matrices: Any) -> tuple[list[Array], Precision]:
-    """The matrices in double precision, and the coarsest rounding of each column."""
-    if not isinstance(matrices, Iterable) or isinstance(matrices, dict):
+@dataclass(frozen=True)
+class Matrices:
+    arrays: list[Array]  # in double precision
+    eps: Precision  # the coarsest rounding of each column
+    names: list[object]  # the keys, or the positions in a list
+    columns: list[object] | None  # if every matrix that names them agrees
+
+    def rule(self, rank_tol: float | None = None) -> RankRule:
+        n_rows, width = sum(map(len, self.arrays)), self.arrays[0].shape[1]
+        return RankRule.for_data(n_rows, width, self.eps, rank_tol)
+
+
+def read_matrices(matrices: Any) -> Matrices:
+    pairs = [
+        (name, _read_matrix(matrix, f"Matrix {name!r}"))
+        for name, matrix in _named(matrices)
+    ]
+    if len(pairs) < 2:
         raise ValueError(
-            f"matrices must be a list of 2-D arrays; got {type(matrices).__name__}."
+            f"At least two matrices are needed; got {len(pairs)}. For one, use an SVD."
         )
-    if hasattr(matrices, "ngroups"):
-        raise ValueError(
-            "matrices is a groupby. Pass its tables: [rows for _, rows in matrices]."
-        )
-    tables = [_read_matrix(matrix, f"Matrix {i}") for i, matrix in enumerate(matrices)]
-    if len(tables) < 2:
-        raise ValueError(
-            f"At least two matrices are needed; got {len(tables)}. For one, use an SVD."
-        )
-    for i, table in enumerate(tables):
+    names, tables = [name for name, _ in pairs], [table for _, table in pairs]
+    for name, table in pairs:
         if table.width != tables[0].width:
             raise ValueError(
                 "All matrices must have the same width (number of columns), but matrix "
-                f"0 has {tables[0].width} and matrix {i} has {table.width}."
+                f"{names[0]!r} has {tables[0].width} and matrix {name!r} has "
+                f"{table.width}."
             )
-    _check_same_columns(tables)
     dtype = complex if any(table.X.dtype.kind == "c" for table in tables) else float
-    eps = reduce(np.maximum, (table.eps for table in tables))
-    return [table.X.astype(dtype, copy=False) for table in tables], eps
+    return Matrices(
+        [table.X.astype(dtype, copy=False) for table in tables],
+        reduce(np.maximum, (table.eps for table in tables)),
+        names,
+        _shared_columns(pairs),
+    )
+
+
+def _named(matrices: Any) -> Iterable[tuple[object, Any]]:
+    if isinstance(matrices, Mapping):
+        return matrices.items()
+    if isinstance(matrices, DataFrameGroupBy):
+        # Each group comes with the columns that it was grouped by.
+        keys = list(matrices.exclusions)
+        return [
+            (
+                name.item() if isinstance(name, np.number) else name,
+                rows.drop(columns=keys, errors="ignore"),
+            )
+            for name, rows in matrices
+            if len(rows)
+        ]
+    if not isinstance(matrices, Iterable) or "GroupBy" in type(matrices).__name__:
+        raise ValueError(
+            "matrices must be a list of 2-D arrays, a dict of them, or the groupby of "
+            f"a pandas DataFrame; got {type(matrices).__name__}."
+        )
+    return enumerate(matrices)
 
 
 def _read_matrix(matrix: Any, what: str) -> Rows:
@@ -64,14 +99,18 @@ def _read_matrix(matrix: Any, what: str) -> Rows:
     return Rows(array, rows.eps, rows.columns)
 
 
-def _check_same_columns(tables: list[Rows]) -> None:
+def _shared_columns(pairs: list[tuple[object, Rows]]) -> list[object] | None:
     """Columns are paired by position, which no shared name may contradict."""
-    headers = {tuple(t.columns or ()): i for i, t in reversed(list(enumerate(tables)))}
-    for first, second in combinations(sorted(headers, key=headers.__getitem__), 2):
+    headers: dict[tuple[object, ...], object] = {}
+    for name, table in pairs:
+        if table.columns:
+            headers.setdefault(tuple(table.columns), name)
+    for first, second in combinations(headers, 2):
         if found := misplaced(first, second):
             raise ValueError(
-                f"Matrices {headers[first]} and {headers[second]} have columns in a "
-                f"different order: {found[0]!r} is column {found[1]} of the one and "
+                f"Matrices {headers[first]!r} and {headers[second]!r} have columns in "
+                f"a different order: {found[0]!r} is column {found[1]} of the one and "
                 f"column {found[2]} of the other. Select the same columns, in the same "
                 "order, from each; or pass arrays, to pair them by position."
             )
+    return list(*headers) if len(headers) == 1 else None

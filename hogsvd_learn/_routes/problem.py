@@ -36,6 +36,7 @@ class Problem:
     ) -> None:
         self._rows, self._setup = WeightedRows(source, labels, eps, setup), setup
         self._names, self._counts = class_names(labels.classes), labels.counts
+        self._norms: Array | None = None
 
     def solve(self, request: Request) -> Solution:
         """Take the fastest route that is safe, unless the setup names one."""
@@ -49,6 +50,21 @@ class Problem:
             if solver != "auto" or self._setup.max_rank is None:
                 raise
         return self._randomized.solve(request, self._names)
+
+    def column_norms(self) -> Array:
+        """Each column's root mean square, or zero. A stack that was made knows them."""
+        if self._norms is None:
+            self._norms = self._rows.live_norms
+        return self._norms
+
+    def _stack(self, *, as_gram: bool = False) -> Stack:
+        stack = self._rows.stack(as_gram=as_gram)
+        self._norms = (
+            self._rows.rule.live_norms(stack.norms, stack.offsets)
+            if stack.units is None
+            else stack.units
+        )
+        return stack
 
     def _solve_by_gram(self, request: Request) -> Solution | None:
         n_rows, width = self._rows.n_rows, self._rows.width
@@ -91,7 +107,7 @@ class Problem:
         rows = self._rows
         sizes.require_gram(self._counts, rows.width)
         try:
-            stack = rows.stack(as_gram=True)
+            stack = self._stack(as_gram=True)
             class_norms = partial(rows.stack_norms, stack)
             space = whiten_grams(stack.blocks, rows.rule, stack.offsets, class_norms)
         except GramUnsafe:
@@ -111,7 +127,7 @@ class Problem:
     @cached_property
     def _qr(self) -> Prepared:
         sizes.require_qr(self._counts, self._rows.width)
-        return prepare_by_qr(self._rows.stack(), self._rows.rule, self._setup.max_rank)
+        return prepare_by_qr(self._stack(), self._rows.rule, self._setup.max_rank)
 
     @cached_property
     def _randomized(self) -> Prepared:

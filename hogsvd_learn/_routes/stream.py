@@ -7,14 +7,12 @@ import numpy as np
 
 from .._core.linalg import EPS, Array
 from .._core.rank import Precision, RankRule
-from .._core.solve import Prepared
-from .._core.stack import stack_summaries
+from .._core.stack import Stack, stack_summaries
 from .._core.summary import Summary, merge_by_class
 from .._input.classes import key_of, keys_of, require_two_classes, sorted_classes
 from .._input.labels import Labels
 from .._input.weights import class_factors, class_scales
 from . import passes, sizes
-from .problem import prepare_by_qr
 from .table import Source
 from .weighted import Setup
 
@@ -57,8 +55,8 @@ class Stream:
             )[0]
         return Stream(summaries, classes, np.maximum(self.eps, other.eps))
 
-    def prepare(self, setup: Setup) -> tuple[Array, Prepared]:
-        """The classes that have weight, and their whitened space."""
+    def stack(self, setup: Setup) -> tuple[Array, Stack, RankRule]:
+        """The classes that have weight, their stack, and the rule for its rank."""
         totals = np.array([self.summaries[c].weight for c in keys_of(self.classes)])
         present = class_factors(setup.class_weight, self.classes, totals) > 0
         classes, totals = self.classes[present], totals[present]
@@ -68,8 +66,7 @@ class Stream:
         sizes.require_qr(counts, width)
         scales = class_scales(setup.class_weight, classes, totals)
         rule = RankRule.for_data(counts.sum(), width, self.eps, setup.rank_tol)
-        stack = stack_summaries(summaries, scales, setup.center)
-        return classes, prepare_by_qr(stack, rule, setup.max_rank)
+        return classes, stack_summaries(summaries, scales, setup.center), rule
 
     def to_plain(self) -> dict[str, Any]:
         """Dicts and arrays alone, so that a pickle names no private class."""

@@ -78,12 +78,17 @@ class WeightedRows:
             passes.require_finite(self.source)
         return norms
 
+    @property
+    def live_norms(self) -> Array:
+        """The column norms, with zero for each that is only rounding."""
+        return self.rule.live_norms(self.column_norms, np.abs(self.origins).max(axis=0))
+
     @cached_property
     def for_projection(self) -> "WeightedRows":
         """These rows, in standard units if they are to be, before any columns mix."""
         if self.setup.center != "split":
             return self
-        units = self.rule.live_norms(self.column_norms, np.abs(self.mean))
+        units = self.live_norms
         # Shifted to just off the mean, the rows stay independent and well conditioned.
         origin = self.mean - units / np.sqrt(self.n_rows)
         source = standardised(self.source, origin, la.reciprocal(units))

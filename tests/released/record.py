@@ -3,13 +3,20 @@
 import inspect
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import hogsvd_learn
-from hogsvd_learn import HOGSVD, HOGSVDCV, HOGSVDSpatialFilter, IncrementalHOGSVD
+from hogsvd_learn import (
+    HOGSVD,
+    HOGSVDCV,
+    DiscriminantHOGSVD,
+    HOGSVDSpatialFilter,
+    IncrementalHOGSVD,
+)
 from hogsvd_learn._estimators.base import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
@@ -32,6 +39,7 @@ def fitted():
     X, y = sample()
     return {
         "HOGSVD": HOGSVD(2, center="class", component_order="common").fit(X, y),
+        "DiscriminantHOGSVD": DiscriminantHOGSVD(3).fit(X, y),
         "HOGSVDCV": HOGSVDCV(2, cv=2).set_output(transform="pandas").fit(X, y),
         "HOGSVDSpatialFilter": HOGSVDSpatialFilter(2).fit(as_trials(X), y[::4]),
         "IncrementalHOGSVD": IncrementalHOGSVD(3, shrinkage=0.2).fit(X, y),
@@ -47,13 +55,17 @@ def behaviour(model):
     X, y = sample()
     if isinstance(model, HOGSVDSpatialFilter):
         X, y, found = as_trials(X), y[::4], {}
+    elif isinstance(model, DiscriminantHOGSVD):
+        found = {}
     else:
         found = {kind: model.reconstruct(X, kind) for kind in ("isolated", "other")}
     known = np.isin(y, model.classes_)
     found["transform"] = model.transform(X)
     found["class_shares"] = model.class_shares(X[known], y[known])
     found["kinds"] = model.describe()["kind"]
-    found["top_features"] = model.top_features(2)["feature"]
+    found["top_features"] = model.top_features(2, by="pattern")["feature"]
+    with warnings.catch_warnings(action="ignore"):  # format 1 may lack the norms
+        found["loadings"] = model.top_features(2)["feature"]
     found |= {name: value for name, value in vars(model).items() if name.endswith("_")}
     found |= found.pop("cv_results_", {})
     arrays = {name: np.asarray(value) for name, value in found.items()}

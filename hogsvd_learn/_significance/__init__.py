@@ -1,0 +1,1 @@
+"""The permutation test: how labels are shuffled, the refits, and the result."""

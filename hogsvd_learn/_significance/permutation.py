@@ -1,0 +1,196 @@
+"""Which components are more class-specific than shuffled labels would make them."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .._core.checks import check_count, check_fraction
+from .._core.linalg import Array, slices
+from .._estimators.hogsvd import HOGSVD
+from .._estimators.spatial import HOGSVDSpatialFilter
+from .._input.names import warn_if_reordered
+from .._warn import warn
+from .refits import Refits
+from .shuffles import Shuffler
+
+_BATCHES = 20
+# Up to this rank, threads cost BLAS more than they save.
+_ONE_THREAD_RANK = 256
+# An eigenvalue must beat a refit's by more than their rounding: relative, and absolute.
+_TIE = (1e-7, 1e-12)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PermutationTestResult:
+    """What :func:`permutation_test` returns.
+
+    ``threshold`` and ``null`` are on the scale of ``relative_eigenvalues_``; or of
+    ``eigenvalues_`` at π = 0, where the relative ones are all zero.
+
+    Attributes
+    ----------
+    estimator
+        A clone of the estimator, fitted on the true labels.
+    pvalues : ndarray of shape (n_components,)
+        Family-wise: the chance that shuffled labels give any eigenvalue as large.
+    significant : ndarray of int
+        The components whose p-value is at most ``alpha``.
+    threshold : float
+        Just those components exceed it.
+    null : ndarray of shape (n_permutations,)
+        The largest eigenvalue of each refit.
+    alpha : float
+    """
+
+    estimator: Any
+    pvalues: Array
+    significant: Array
+    threshold: float
+    null: Array
+    alpha: float
+
+    def describe(self) -> pd.DataFrame:
+        """The estimator's ``describe()``, with ``pvalue`` and ``significant`` added."""
+        table = self.estimator.describe()
+        table.insert(1, "pvalue", self.pvalues)
+        table.insert(2, "significant", self.pvalues <= self.alpha)
+        return table
+
+    def __repr__(self) -> str:
+        return (
+            f"PermutationTestResult({len(self.significant)} of {len(self.pvalues)} "
+            f"significant at alpha={self.alpha:g}, {len(self.null)} permutations)"
+        )
+
+
+def permutation_test(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    groups: Any = None,
+    n_permutations: int = 199,
+    alpha: float = 0.05,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: bool = False,
+) -> PermutationTestResult:
+    """Test each component against the largest eigenvalue of refits on shuffled labels.
+
+    If the labels say nothing about the rows, the chance of calling any component
+    significant is at most ``alpha``. A component that is not significant is not thereby
+    shown to be common: there may only be too few rows to tell.
+
+    Parameters
+    ----------
+    estimator : HOGSVD or HOGSVDSpatialFilter
+        It is cloned, and need not be fitted. With a ``target_class``, each refit gives
+        the largest eigenvalue that the target owns.
+    X, y
+        As for its ``fit``, but not Dask. Trials are shuffled whole.
+    groups : array-like with one entry a label, optional
+        Subjects, batches or the like, whose rows are not independent. If each group has
+        one label, labels are shuffled among whole groups; otherwise within each group.
+    n_permutations : int, default=199
+        At least ``1 / alpha - 1``.
+    alpha : float, default=0.05
+    n_jobs : int, optional
+        How many processes to refit in. It does not change the result.
+    random_state : int or RandomState, optional
+        Seeds the shuffles.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    PermutationTestResult
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from hogsvd_learn import HOGSVD, permutation_test
+    >>> X, y = load_iris(return_X_y=True)
+    >>> permutation_test(HOGSVD(), X, y, random_state=0).significant.tolist()
+    [0, 1, 2]
+    """
+    _check_request(estimator, n_permutations, alpha)
+    seeds = check_random_state(random_state).randint(2**31, size=n_permutations)
+    model = clone(estimator)
+    rows, labels, lengths = model._samples(X, y, "permutation_test")
+    labels = labels.weighted_by(model.class_weight)
+    warn_if_reordered(X, groups, "groups")
+    shuffler = Shuffler.of(labels.codes[np.cumsum(lengths) - 1], groups)
+    model.fit(X, y)
+    if (arrangements := shuffler.log_arrangements()) < -np.log(alpha) - 1e-9:
+        warn(
+            f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "
+            f"too few for significance at alpha={alpha:g}. More groups are needed."
+        )
+
+    request = model._request(model.pi, model.shrinkage, labels.classes)
+    refits = Refits(
+        rows,
+        labels,
+        lengths,
+        model._setup(model.solver, model.random_state),
+        replace(request, n_components=1, order="isolated"),
+        model.rank_,
+    ).prepared()
+    batches = Parallel(n_jobs, return_as="generator")(
+        delayed(_refit)(refits, shuffler, seeds[part])
+        for part in slices(n_permutations, -(-n_permutations // _BATCHES))
+    )
+    null: list[float] = []
+    with tqdm(total=n_permutations, unit="refit", disable=not verbose) as progress:
+        for batch in batches:
+            null.extend(batch)
+            progress.update(len(batch))
+    return _judged(model, np.array(null), float(alpha))
+
+
+def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:
+    if not isinstance(estimator, HOGSVD | HOGSVDSpatialFilter):
+        raise ValueError(
+            "permutation_test takes a HOGSVD or a HOGSVDSpatialFilter; got "
+            f"{type(estimator).__name__}. From a Pipeline, pass that step and the rows "
+            "that it sees. Settings chosen on the same labels would bias the test."
+        )
+    check_count(n_permutations, "n_permutations", optional=False)
+    check_fraction(alpha, "alpha")
+    if not alpha:
+        raise ValueError("alpha must be above 0, such as 0.05.")
+    if 1 / (n_permutations + 1) > alpha:
+        raise ValueError(
+            f"n_permutations={n_permutations} is too few for alpha={alpha:g}: no "
+            f"p-value could be that small. Use at least {int(np.ceil(1 / alpha)) - 1}."
+        )
+
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def _refit(refits: Refits, shuffler: Shuffler, seeds: Array) -> list[float]:
+    is_small = refits.rank <= _ONE_THREAD_RANK
+    with (
+        _thread_pools().limit(limits=1, user_api="blas") if is_small else nullcontext()
+    ):
+        return [refits.largest(shuffler.shuffled(seed)) for seed in seeds]
+
+
+def _judged(model: Any, null: Array, alpha: float) -> PermutationTestResult:
+    observed = model.relative_eigenvalues_ if model.pi_ else model.eigenvalues_
+    bars = np.sort(null * (1 + _TIE[0]) + _TIE[1])[::-1]
+    levels = np.arange(1, len(null) + 2) / (len(null) + 1)
+    pvalues = levels[(bars >= observed[:, None]).sum(axis=1)]
+    threshold = float(bars[np.count_nonzero(levels <= alpha) - 1])
+    significant = np.flatnonzero(pvalues <= alpha)
+    return PermutationTestResult(model, pvalues, significant, threshold, null, alpha)

@@ -1,0 +1,50 @@
+"""Shuffles of the labels that respect the groups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._core.linalg import Array
+from .._input.classes import encode_groups
+from .._input.labels import SKIPPED
+
+
+@dataclass(frozen=True)
+class Shuffler:
+    """Labels move among blocks of samples, and never from one stratum to another."""
+
+    n_samples: int
+    used: Array  # the samples of classes that have weight
+    blocks: Array  # the block of each of those
+    labels: Array  # of each block
+    strata: Array  # of each block
+
+    @classmethod
+    def of(cls, codes: Array, groups: Any) -> "Shuffler":
+        used = np.flatnonzero(codes != SKIPPED)
+        blocks, labels, strata = np.arange(len(used)), codes[used], np.zeros_like(used)
+        if groups is not None:
+            strata = encode_groups(groups, len(codes))[used]
+            _, firsts, members = np.unique(
+                strata, return_index=True, return_inverse=True
+            )
+            if np.array_equal(labels[firsts][members], labels):
+                blocks, labels, strata = members, labels[firsts], np.zeros_like(firsts)
+        return cls(len(codes), used, blocks, labels, strata)
+
+    def shuffled(self, seed: int) -> Array:
+        keys = np.random.default_rng(seed).random(len(self.labels))
+        labels = np.empty_like(self.labels)
+        places = np.argsort(self.strata, kind="stable")
+        labels[places] = self.labels[np.lexsort((keys, self.strata))]
+        codes = np.full(self.n_samples, SKIPPED, labels.dtype)
+        codes[self.used] = labels[self.blocks]
+        return codes
+
+    def log_arrangements(self) -> float:
+        cells = np.unique([self.strata, self.labels], axis=1, return_counts=True)[1]
+        return float(
+            gammaln(np.bincount(self.strata) + 1).sum() - gammaln(cells + 1).sum()
+        )

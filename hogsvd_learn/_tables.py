@@ -1,0 +1,71 @@
+"""Components as data frames, for the estimators and for the functions' result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ._core.checks import check_choice, check_count
+from ._core.linalg import Array, reciprocal
+
+RANKINGS = ("loading", "pattern", "filter")
+
+
+def loadings(patterns: Array, column_norms: Array) -> Array:
+    """Patterns without units. Unshrunk, these are cosines of columns and components."""
+    return patterns * reciprocal(column_norms)
+
+
+def column_labels(columns: Sequence[object] | None, width: int) -> Sequence[object]:
+    return columns or [f"x{j}" for j in range(width)]
+
+
+@dataclass(frozen=True)
+class ComponentTable:
+    """What both tables say of every component: its name and its owner."""
+
+    names: Sequence[str] | Array
+    owners: Array
+
+    def describe(
+        self,
+        isolated: Array,
+        common: Array,
+        measures: dict[str, Array],
+        classes: Sequence[object],
+        singular_values: Array,
+    ) -> pd.DataFrame:
+        indices = np.arange(len(self.names))
+        kinds = np.where(np.isin(indices, common), "common", "other")
+        shares = zip(classes, singular_values**2, strict=True)
+        return pd.DataFrame(
+            {
+                "class": self.owners,
+                "kind": np.where(np.isin(indices, isolated), "isolated", kinds),
+                **measures,
+                **{f"share_{label}": share for label, share in shares},
+            },
+            index=pd.Index(self.names, name="component"),
+        )
+
+    def top_features(
+        self, k: int, scores: Array, patterns: Array, columns: Sequence[object]
+    ) -> pd.DataFrame:
+        top = np.array(
+            [np.argsort(-np.abs(row), kind="stable")[:k].copy() for row in scores]
+        )
+        return pd.DataFrame(
+            {
+                "component": np.repeat(self.names, top.shape[1]),
+                "class": np.repeat(self.owners, top.shape[1]),
+                "rank": np.tile(np.arange(1, top.shape[1] + 1), len(top)),
+                "feature": [columns[j] for j in top.ravel()],
+                "weight": np.take_along_axis(patterns, top, axis=1).ravel(),
+            }
+        )
+
+
+def check_ranking(k: int, by: str) -> None:
+    check_count(k, "k", optional=False)
+    check_choice(by, "by", RANKINGS)
