@@ -24,9 +24,11 @@ from sklearn.pipeline import make_pipeline
 from hogsvd_learn import (
     HOGSVD,
     HOGSVDCV,
+    DiscriminantHOGSVD,
     HOGSVDSpatialFilter,
     IncrementalHOGSVD,
     hogsvd,
+    permutation_test,
 )
 from hogsvd_learn.plot import (
     ComponentsDisplay,
@@ -128,15 +130,23 @@ def test_forty_classes_and_three_thousand_components_stay_legible():
     assert_apart([ax.title for ax in display.axes_])
 
 
-def test_bars_are_the_top_named_features(model):
+def grouped(owners):
+    return sorted(owners, key=list(owners).index)
+
+
+def test_bars_are_the_top_named_features(model, table):
     display = ComponentsDisplay.from_estimator(model, n_features=3)
     assert set(AWKWARD) & texts(display) == set(model.component_classes_[:-2])
     top = model.top_features(3).set_index("component")
     for ax, number in zip(display.axes_, display.numbers, strict=True):
         expected = top.loc[f"hogsvd{number}"]
         assert [t.get_text() for t in ax.get_yticklabels()] == list(expected.feature)
-        assert_allclose([bar.get_width() for bar in ax.patches], expected.weight)
-    assert display.owners[:-2] == sorted(model.component_classes_[:-2])
+        sizes = np.sqrt((table[0][expected.feature] ** 2).mean()).to_numpy()
+        assert_allclose(
+            [bar.get_width() for bar in ax.patches], expected.weight / sizes
+        )
+    assert "loading" in texts(display)
+    assert display.owners[:-2] == grouped(model.component_classes_[:-2])
     assert display.owners[-2:] == ["(all classes)"] * 2
 
 
@@ -149,7 +159,7 @@ def test_every_owner_gets_a_turn(digits):
 def test_subspaces_are_shown_whatever_is_kept(table):
     fitted = HOGSVD(1).fit(*table)
     display = ComponentsDisplay.from_estimator(fitted, components="isolated")
-    assert display.owners == sorted(fitted.isolated_classes_)
+    assert display.owners == grouped(fitted.isolated_classes_)
     assert_array_equal(display.patterns, fitted.isolated_components_[display.numbers])
     display = ComponentsDisplay.from_estimator(fitted, components="common")
     assert_array_equal(display.patterns, fitted.common_components_)
@@ -355,3 +365,88 @@ def test_reconstruction_gives_each_parts_length_across_chunks(model, table):
     assert_array_equal(display.rows, X[:5])
     share = np.linalg.norm(display.common[4]) / np.linalg.norm(X[4])
     assert display.axes_[4, 2].get_xlabel() == f"{share:.2f}"
+
+
+def test_the_first_component_is_drawn_first(digits):
+    fitted = HOGSVD().fit(*digits)
+    assert fitted.component_classes_[0] != 0
+    for count in (1, 40):
+        assert (
+            ComponentsDisplay.from_estimator(
+                fitted, (8, 8), max_patterns=count
+            ).numbers[0]
+            == 0
+        )
+
+
+def test_a_named_result_is_drawn_as_its_estimator_is(model, table):
+    result = hogsvd(table[0].groupby(table[1]))
+    ours, theirs = (
+        ComponentsDisplay.from_result(result),
+        ComponentsDisplay.from_estimator(model),
+    )
+    assert (ours.owners, ours.numbers, texts(ours)) == (
+        theirs.owners,
+        theirs.numbers,
+        texts(theirs),
+    )
+    assert ComponentsDisplay.from_result(result, components="common").numbers == [
+        10,
+        11,
+    ]
+    assert set(AWKWARD) <= texts(SpectrumDisplay.from_result(result))
+
+
+def test_spectrum_shows_a_test_and_the_isolation(table):
+    test = permutation_test(HOGSVD(tol=0.1), *table, n_permutations=19, random_state=0)
+    fitted, rings = test.estimator, test.significant
+    assert 0 < len(rings) < 12
+    top = SpectrumDisplay.from_result(test).axes_[0]
+    assert_array_equal(top.lines[1].get_ydata(), test.threshold)
+    assert_array_equal(
+        top.collections[0].get_offsets(),
+        np.c_[rings, fitted.relative_eigenvalues_[rings]],
+    )
+    top = SpectrumDisplay.from_estimator(fitted, show="isolation").axes_[0]
+    assert_array_equal(top.lines[0].get_ydata(), fitted.isolation_)
+    assert [line.get_ydata()[0] for line in top.lines[1:]] == [0.1, 0.9]
+
+
+def test_reconstruction_says_what_is_empty_and_joins_no_columns(digits):
+    display = ReconstructionDisplay.from_estimator(HOGSVD().fit(*digits), digits[0][:2])
+    assert {"is common", "is isolated"} & texts(display) == {"is common"}
+    assert not any(ax.lines for ax in display.axes_.ravel())
+    tops = [
+        segment[1, 1] for segment in display.axes_[1, 0].collections[0].get_segments()
+    ]
+    assert_array_equal(tops, digits[0][1])
+
+
+def ringed(display):
+    (ring,) = (c for c in display.ax_.collections if c.get_label() == "chosen")
+    return ring.get_offsets()[0].tolist()
+
+
+def test_the_chosen_point_is_ringed():
+    search = HOGSVDCV(
+        2, pis=[100, 0.01], shrinkages=[0.9, 0], cv=2, scoring="neg_log_loss"
+    )
+    search.fit(*h.random_classes())
+    place, score = ringed(PiSearchDisplay.from_estimator(search))
+    assert (round(place), score) == (np.log10(search.pi_), search.best_score_)
+
+
+def test_a_search_over_shrinkage_alone():
+    search = grid_search({"hogsvd__shrinkage": [0.9, 0, 0.3]}, scoring="neg_log_loss")
+    display = PiSearchDisplay.from_estimator(search)
+    scores = search.cv_results_["mean_test_score"][[1, 2, 0]]
+    assert_allclose(
+        display.ax_.containers[0].lines[0].get_xydata(), np.c_[[0, 0.3, 0.9], scores]
+    )
+    assert display.ax_.get_xlabel() == "shrinkage"
+    assert ringed(display) == [*search.best_params_.values(), search.best_score_]
+
+    pipeline = make_pipeline(DiscriminantHOGSVD(), LinearDiscriminantAnalysis())
+    grid = {"discriminanthogsvd__shrinkage": ["auto", 0.5]}
+    search = GridSearchCV(pipeline, grid, cv=2).fit(*h.random_classes())
+    assert "auto" in texts(PiSearchDisplay.from_estimator(search))

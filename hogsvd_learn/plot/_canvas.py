@@ -5,11 +5,18 @@ from typing import Any
 
 from .._core.linalg import Array
 from .._estimators.base import FittedComponents
+from .._result import HOGSVDResult
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
 # Without this, matplotlib would read a label such as "$5 to $10" as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+RING: dict[str, Any] = {
+    "s": 70,
+    "facecolors": "none",
+    "edgecolors": "#D55E00",
+    "zorder": 3,
+}
 
 _LONGEST_LABEL = 28
 
@@ -73,7 +80,17 @@ def fitted(model: Any) -> Any:
         raise ValueError(
             f"This display takes a fitted estimator of hogsvd_learn; got "
             f"{type(model).__name__}. From a Pipeline, pass the step, such as "
-            "pipeline['hogsvd']; from a search, that step of best_estimator_."
+            "pipeline['hogsvd']; from a search, that step of best_estimator_. "
+            "What a function returned goes to from_result."
         )
     model._require_fitted()
     return model
+
+
+def decomposition(result: Any) -> HOGSVDResult:
+    if not isinstance(result, HOGSVDResult):
+        raise ValueError(
+            f"from_result takes what hogsvd returns; got {type(result).__name__}. "
+            "For an estimator, use from_estimator."
+        )
+    return result

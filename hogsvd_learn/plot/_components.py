@@ -9,6 +9,8 @@ from .._core.checks import check_count, select_components
 from .._core.components import classes_in_turn
 from .._core.linalg import Array
 from .._estimators.base import BaseHOGSVD
+from .._result import HOGSVDResult
+from .._tables import column_labels, loadings
 from . import _canvas as canvas
 from ._images import as_images, show_image
 
@@ -16,7 +18,9 @@ _SHARED = "(all classes)"
 
 
 class ComponentsDisplay:
-    """Patterns by owning class, as images or as bars of their largest features.
+    """Patterns by owning class, as images or as bars of their largest loadings.
+
+    The class that owns the first pattern comes first, and so on.
 
     Parameters
     ----------
@@ -26,6 +30,8 @@ class ComponentsDisplay:
     feature_names : list of length n_features, optional
     image_shape, order, n_features
         As for :meth:`from_estimator`.
+    column_norms : ndarray of shape (n_features,), optional
+        Each column's root mean square. With them, bars show loadings, not patterns.
 
     Attributes
     ----------
@@ -43,6 +49,7 @@ class ComponentsDisplay:
         image_shape: Sequence[int] | None = None,
         order: str = "C",
         n_features: int = 6,
+        column_norms: Array | None = None,
     ) -> None:
         self.patterns = patterns
         self.owners = owners
@@ -51,6 +58,7 @@ class ComponentsDisplay:
         self.image_shape = image_shape
         self.order = order
         self.n_features = n_features
+        self.column_norms = column_norms
 
     @classmethod
     def from_estimator(
@@ -71,7 +79,8 @@ class ComponentsDisplay:
         model : fitted estimator
         image_shape : tuple, optional
             (height, width) for grey images; (height, width, 3) or (3, height, width)
-            for colour. Mid-grey is zero. Without it, patterns are drawn as bars.
+            for colour. Mid-grey is zero. Without it, the loadings that
+            ``top_features`` ranks by are drawn as bars.
         components : {"isolated", "common", "other"} or list of int, optional
             As for ``reconstruct``; by default, the kept components. Panels are
             numbered as the rows of ``components_``, or of the subspace's attribute.
@@ -83,24 +92,71 @@ class ComponentsDisplay:
             How many bars each panel has.
         ax : matplotlib Axes, optional
         """
-        check_count(max_patterns, "max_patterns", optional=False)
         patterns, groups, numbers = _select(canvas.fitted(model), components)
         if len(numbers) == 0:
             raise ValueError(
                 f"The model has no patterns for components={components!r}. "
                 + _why_none(model, components)
             )
-        shown = np.sort(classes_in_turn(groups)[:max_patterns])
-        shown = shown[np.argsort(groups[shown], kind="stable")]
-        names = [*model.classes_.tolist(), _SHARED]
+        owners, shown = _arranged(
+            groups, numbers, model.classes_.tolist(), max_patterns
+        )
         return cls(
-            patterns[numbers[shown]],
-            owners=[names[group] for group in groups[shown]],
-            numbers=numbers[shown].tolist(),
+            patterns[shown],
+            owners=owners,
+            numbers=shown,
             feature_names=model._column_labels(),
             image_shape=image_shape,
             order=order,
             n_features=n_features,
+            column_norms=model._column_norms,
+        ).plot(ax)
+
+    @classmethod
+    def from_result(
+        cls,
+        result: HOGSVDResult,
+        image_shape: Sequence[int] | None = None,
+        *,
+        components: str | Sequence[int] | None = None,
+        max_patterns: int = 40,
+        order: str = "C",
+        n_features: int = 6,
+        ax: Any = None,
+    ) -> Self:
+        """Plot the columns of V that ``hogsvd`` or ``hocsd`` found in real matrices.
+
+        The options are those of :meth:`from_estimator`, but panels are always numbered
+        as the columns of V.
+        """
+        patterns, names = canvas.decomposition(result)._patterns(), result._names()
+        if patterns.dtype.kind == "c":
+            raise ValueError(
+                "Complex patterns cannot be drawn. result.top_features() lists them."
+            )
+        chosen = np.arange(result.rank)
+        if components is not None:
+            chosen = select_components(
+                components, result.rank, result.isolated, result.common
+            )
+        if len(chosen) == 0:
+            raise ValueError(
+                f"The result has no patterns for components={components!r}. Leave "
+                "components out, or see result.isolation for a tol that admits some."
+            )
+        groups = np.where(
+            np.isin(chosen, result.common), len(names), result.owners[chosen]
+        )
+        owners, numbers = _arranged(groups, chosen, names, max_patterns)
+        return cls(
+            patterns[numbers],
+            owners=owners,
+            numbers=numbers,
+            feature_names=column_labels(result.feature_names, len(result.V)),
+            image_shape=image_shape,
+            order=order,
+            n_features=n_features,
+            column_norms=result._column_norms(),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -111,7 +167,7 @@ class ComponentsDisplay:
         titles = [canvas.short(owner) for owner in self.owners]
         if self.image_shape is None:
             images, most_columns = None, 4
-            width, height = 3.2, 0.8 + 0.17 * min(self.n_features, n)
+            width, height = 3.2, 1.0 + 0.17 * min(self.n_features, n)
         else:
             images = as_images(self.patterns, self.image_shape, self.order)
             width, height = max(1.1, 0.085 * max(map(len, titles))), 1.5
@@ -128,6 +184,9 @@ class ComponentsDisplay:
         for i, panel in enumerate(self.axes_):
             if images is None:
                 self._draw_bars(panel, self.patterns[i], names)
+                if i >= count - n_columns:
+                    quantity = "pattern" if self.column_norms is None else "loading"
+                    panel.set_xlabel(quantity, fontsize="small")
             else:
                 show_image(panel, images[i], signed=True)
             title = f"{titles[i]}\nno. {self.numbers[i]}"
@@ -135,6 +194,8 @@ class ComponentsDisplay:
         return self
 
     def _draw_bars(self, ax: Any, pattern: Array, names: Sequence[object]) -> None:
+        if self.column_norms is not None:
+            pattern = loadings(pattern, self.column_norms)
         top = np.argsort(-np.abs(pattern), kind="stable")[: self.n_features]
         colours = np.where(pattern[top] < 0, canvas.ORANGE, canvas.BLUE)
         ax.barh(range(len(top)), pattern[top], color=colours)
@@ -143,6 +204,19 @@ class ComponentsDisplay:
         ax.invert_yaxis()
         ax.locator_params(axis="x", nbins=3)
         ax.tick_params(labelsize="small")
+
+
+def _arranged(
+    groups: Array, numbers: Array, classes: Sequence[object], max_patterns: int
+) -> tuple[list[object], list[int]]:
+    """The owner and the number of each panel, group by group as they first appear."""
+    check_count(max_patterns, "max_patterns", optional=False)
+    _, firsts, members = np.unique(groups, return_index=True, return_inverse=True)
+    places = firsts[members]
+    shown = np.sort(classes_in_turn(places)[:max_patterns])
+    shown = shown[np.argsort(places[shown], kind="stable")]
+    names = [*classes, _SHARED]
+    return [names[group] for group in groups[shown]], numbers[shown].tolist()
 
 
 def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
@@ -159,11 +233,11 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
     if named == "common":
         count = len(model.common_components_)
         return model.common_components_, np.full(count, shared), np.arange(count)
-    numbers = np.arange(k)
+    numbers, (isolated, common) = np.arange(k), model._kept_kinds()
     if components is not None:
-        numbers = select_components(components, k, model._isolated, model._common)
+        numbers = select_components(components, k, isolated, common)
     groups = np.searchsorted(model.classes_, model.component_classes_[numbers])
-    groups[np.isin(numbers, model._common)] = shared
+    groups[np.isin(numbers, common)] = shared
     return model.components_, groups, numbers
 
 

@@ -17,7 +17,8 @@ _TICK_SPACING = 0.13  # of the axis
 class PiSearchDisplay:
     """The mean score against π, with its spread over folds, one line a shrinkage.
 
-    π has a log axis, with a place for 0 at its left and for inf at its right.
+    π has a log axis, with a place for 0 at its left and for inf at its right. If only
+    the shrinkage varies, the axis is the shrinkage's. The chosen point is ringed.
 
     Parameters
     ----------
@@ -26,7 +27,10 @@ class PiSearchDisplay:
     mean_scores, std_scores : ndarray of shape (n_shrinkages, n_pis)
         NaN where a pair failed or was not tried.
     shrinkages : list of length n_shrinkages, optional
+        inf stands for "auto", and NaN for one that the search did not set.
     score_name : str, default="score"
+    chosen : (int, int), optional
+        The row and the column of the chosen score.
 
     Attributes
     ----------
@@ -41,12 +45,14 @@ class PiSearchDisplay:
         *,
         shrinkages: Sequence[float] | None = None,
         score_name: str = "score",
+        chosen: tuple[int, int] | None = None,
     ) -> None:
         self.pis = pis
         self.mean_scores = mean_scores
         self.std_scores = std_scores
         self.shrinkages = shrinkages
         self.score_name = score_name
+        self.chosen = chosen
 
     @classmethod
     def from_estimator(
@@ -56,7 +62,8 @@ class PiSearchDisplay:
 
         Parameters
         ----------
-        search : HOGSVDCV, or GridSearchCV over a ``pi`` at any depth of a Pipeline
+        search : HOGSVDCV, or GridSearchCV over ``pi``, ``shrinkage`` or both
+            They may be at any depth of a Pipeline.
             If other parameters were searched too, each point is the best over them.
             Of a halving search, the last round is shown.
         metric : str, optional
@@ -78,18 +85,59 @@ class PiSearchDisplay:
         means, stds = np.full((2, len(shrinkages), len(pis)), np.nan)
         cells = shrinkages.searchsorted(best["shrinkage"]), pis.searchsorted(best["pi"])
         means[cells], stds[cells] = best["mean"], best["std"]
+        winner, chosen = getattr(search, "best_index_", table["mean"].idxmax()), None
+        if winner in table.index:
+            row = shrinkages.searchsorted(table["shrinkage"][winner])
+            chosen = int(row), int(pis.searchsorted(table["pi"][winner]))
         return cls(
             pis,
             means,
             stds,
             shrinkages=None if np.isnan(shrinkages).all() else shrinkages.tolist(),
             score_name=search.scoring if isinstance(search.scoring, str) else metric,
+            chosen=chosen,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         self.ax_ = ax = canvas.axes_or_new(ax, (7, 3.8))
         self.figure_ = ax.figure
+        if (
+            len(self.pis) == 1
+            and self.shrinkages is not None
+            and (len(self.shrinkages) > 1 or np.isnan(self.pis[0]))
+        ):
+            places = self._draw_by_shrinkage(ax, np.asarray(self.shrinkages))
+        else:
+            places = self._draw_by_pi(ax)
+        if self.chosen is not None:
+            point = places[self.chosen], self.mean_scores[self.chosen]
+            ax.scatter(*point, label="chosen", **canvas.RING | {"s": 170})
+            ax.annotate(
+                "chosen", point, (8, 8), textcoords="offset points", fontsize="small"
+            )
+        ax.set_ylabel(f"{self.score_name} (mean ± s.d. of folds)", **canvas.PLAIN)
+        return self
+
+    def _draw_by_shrinkage(self, ax: Any, shrinkages: Array) -> Array:
+        """Draw the scores, and give the place of each along the axis."""
+        is_number = np.isfinite(shrinkages)
+        places = np.where(is_number, shrinkages, 1 + 0.15 * np.cumsum(~is_number))
+        means, stds = self.mean_scores[:, 0], self.std_scores[:, 0]
+        for part, line in ((is_number, "-"), (~is_number, "none")):
+            if part.any():
+                style = {"marker": "o", "linestyle": line, "elinewidth": 0.7}
+                ax.errorbar(
+                    places[part], means[part], stds[part], color=canvas.BLUE, **style
+                )
+        if not is_number.all():
+            ticks = np.linspace(0, 1, 6)
+            labels = map(_shrinkage_label, [*ticks, *shrinkages[~is_number]])
+            ax.set_xticks([*ticks, *places[~is_number]], list(labels))
+        ax.set_xlabel("shrinkage")
+        return places[:, None]
+
+    def _draw_by_pi(self, ax: Any) -> Array:
         places, n_lines = _draw_pi_axis(ax, np.asarray(self.pis)), len(self.mean_scores)
         # Shrinkages are ordered, and so is this map; the markers tell them apart too.
         palette = canvas.pyplot().get_cmap("viridis")
@@ -116,8 +164,11 @@ class PiSearchDisplay:
         ]
         if self.shrinkages is not None:
             _draw_key(ax, lines, self.shrinkages)
-        ax.set_ylabel(f"{self.score_name} (mean ± s.d. of folds)", **canvas.PLAIN)
-        return self
+        return places + asides[:, None]
+
+
+def _shrinkage_label(value: float) -> str:
+    return {"nan": "as set", "inf": "auto"}.get(f"{value:g}", f"{value:.3g}")
 
 
 def _draw_key(ax: Any, lines: list[Any], shrinkages: Sequence[float]) -> None:
@@ -126,7 +177,7 @@ def _draw_key(ax: Any, lines: list[Any], shrinkages: Sequence[float]) -> None:
         scale.set_clim(0, 1)
         ax.figure.colorbar(scale, ax=ax, label="shrinkage")
         return
-    labels = ["as set" if np.isnan(value) else f"{value:.3g}" for value in shrinkages]
+    labels = [_shrinkage_label(value) for value in shrinkages]
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     ax.legend(lines, labels, title="shrinkage", **beside)
 
@@ -143,13 +194,16 @@ def _candidates(search: Any, metric: str) -> pd.DataFrame:
         },
         dtype=object,
     )
-    is_auto = table["pi"] == "auto"
+    is_auto, lacks_pi = table["pi"] == "auto", table["pi"].isna().all()
+    table.loc[table["shrinkage"] == "auto", "shrinkage"] = np.inf
     table = table.apply(pd.to_numeric, errors="coerce")
-    shown = is_auto | (table["pi"] >= 0)
+    shown = table["shrinkage"] >= 0 if lacks_pi else is_auto | (table["pi"] >= 0)
     if "iter" in results:  # the rounds of a halving search see different rows
         shown &= results["iter"] == max(results["iter"])
     if not shown.any():
-        raise ValueError("The search did not vary pi. Add it to the grid.")
+        raise ValueError(
+            "The search did not vary pi or shrinkage. Add one to the grid."
+        )
     table["pi"] = table["pi"].astype(float)
     table.loc[is_auto, "pi"] = 1 / (len(getattr(search, "classes_", ())) or np.nan)
     return table[shown]

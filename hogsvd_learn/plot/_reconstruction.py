@@ -32,6 +32,8 @@ class ReconstructionDisplay:
     feature_names : list of length n_features, optional
     row_labels, image_shape, order
         As for :meth:`from_estimator`.
+    empty : list of str, default=()
+        Which of "isolated" and "common" have no direction at all.
 
     Attributes
     ----------
@@ -49,6 +51,7 @@ class ReconstructionDisplay:
         feature_names: Sequence[object] | None = None,
         image_shape: Sequence[int] | None = None,
         order: str = "C",
+        empty: Sequence[str] = (),
     ) -> None:
         self.rows = rows
         self.isolated = isolated
@@ -57,6 +60,7 @@ class ReconstructionDisplay:
         self.feature_names = feature_names
         self.image_shape = image_shape
         self.order = order
+        self.empty = empty
 
     @classmethod
     def from_estimator(
@@ -78,7 +82,7 @@ class ReconstructionDisplay:
         X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
         image_shape, order
             As for :class:`ComponentsDisplay`. Without a shape, rows are drawn as bars
-            or curves over their features.
+            over their features.
         row_labels : array-like of shape (m,), optional
             For example y. The default is a frame's index, or the row's number.
         max_rows : int, default=10
@@ -104,6 +108,9 @@ class ReconstructionDisplay:
             feature_names=model._column_labels(),
             image_shape=image_shape,
             order=order,
+            empty=[
+                k for k in _TITLES[1:3] if not len(getattr(model, f"{k}_components_"))
+            ],
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -129,7 +136,12 @@ class ReconstructionDisplay:
         self.figure_ = self.ax_.figure
         self.axes_ = canvas.panels(self.ax_, [1] * count, len(_TITLES))
         for (i, j), panel in np.ndenumerate(self.axes_):
-            if self.image_shape is None:
+            if _TITLES[j] in self.empty:
+                panel.set_axis_off()
+                middle = {"ha": "center", "va": "center", "transform": panel.transAxes}
+                text = f"empty: no direction\nis {_TITLES[j]}" if i == 0 else ""
+                panel.text(0.5, 0.5, text, color="0.3", fontsize="small", **middle)
+            elif self.image_shape is None:
                 self._draw_values(i, j, parts[j, i], names)
             else:
                 show_image(panel, parts[j, i], signed=j > 0 or parts[j, i].min() < 0)
@@ -148,7 +160,9 @@ class ReconstructionDisplay:
         if n <= _MOST_BARS:
             ax.bar(range(n), values, color=canvas.BLUE)
         else:
-            ax.plot(values, color=canvas.BLUE, linewidth=0.8)
+            ax.vlines(
+                range(n), 0, values, color=canvas.BLUE, linewidth=max(0.6, 90 / n)
+            )
         if j:
             ax.sharey(self.axes_[i, 0])
         canvas.name_ticks(ax.xaxis, names, _MOST_BARS, rotation=90)

@@ -5,8 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._core.checks import check_choice
 from .._core.linalg import Array
 from .._result import HOGSVDResult
+from .._significance.permutation import PermutationTestResult
 from . import _canvas as canvas
 
 _MOST_CURVES = 6  # more classes than this share one heat map
@@ -27,6 +29,13 @@ class SpectrumDisplay:
     isolated, common : ndarray of int
         Indices of components.
     class_names : list of length n_classes, optional
+    isolation : ndarray of shape (k,), optional
+        Drawn in place of the eigenvalues, with a line at ``tol`` from each end.
+    tol : float, optional
+    significant : ndarray of int, optional
+        Indices of components to ring.
+    threshold : float, optional
+        The relative eigenvalue above which a component is significant.
 
     Attributes
     ----------
@@ -42,46 +51,80 @@ class SpectrumDisplay:
         isolated: Array,
         common: Array,
         class_names: Sequence[object] | None = None,
+        isolation: Array | None = None,
+        tol: float | None = None,
+        significant: Array | None = None,
+        threshold: float | None = None,
     ) -> None:
         self.relative_eigenvalues = relative_eigenvalues
         self.singular_values = singular_values
         self.isolated = isolated
         self.common = common
         self.class_names = class_names
+        self.isolation = isolation
+        self.tol = tol
+        self.significant = significant
+        self.threshold = threshold
 
     @classmethod
-    def from_estimator(cls, model: Any, *, ax: Any = None) -> Self:
-        """Plot a fitted estimator's kept components, in their order."""
-        k = canvas.fitted(model).n_components_
-        return cls(
-            model.relative_eigenvalues_,
-            model.singular_values_,
-            isolated=model._isolated[model._isolated < k],
-            common=model._common[model._common < k],
-            class_names=model.classes_.tolist(),
-        ).plot(ax)
+    def from_estimator(
+        cls, model: Any, *, show: str = "eigenvalue", ax: Any = None
+    ) -> Self:
+        """Plot a fitted estimator's kept components, in their order.
+
+        Parameters
+        ----------
+        model : fitted estimator
+        show : {"eigenvalue", "isolation"}, default="eigenvalue"
+            What the top panel holds. ``tol`` can be read from the isolation.
+        ax : matplotlib Axes, optional
+        """
+        return cls._of_model(model, show).plot(ax)
 
     @classmethod
     def from_result(
         cls,
-        result: HOGSVDResult,
+        result: HOGSVDResult | PermutationTestResult,
         *,
         class_names: Sequence[object] | None = None,
+        show: str = "eigenvalue",
         ax: Any = None,
     ) -> Self:
-        """Plot what ``hogsvd`` or ``hocsd`` returned, with a name for each matrix."""
-        if not isinstance(result, HOGSVDResult):
-            raise ValueError(
-                f"from_result takes what hogsvd returns; got {type(result).__name__}. "
-                "For an estimator, use from_estimator."
+        """Plot what ``hogsvd``, ``hocsd`` or ``permutation_test`` returned.
+
+        A test's threshold is drawn, and its significant components are ringed.
+        ``class_names`` replaces the names that the result carries.
+        """
+        if isinstance(result, PermutationTestResult):
+            display = cls._of_model(result.estimator, show)
+            display.significant = result.significant
+            display.threshold = result.threshold if result.estimator.pi_ else None
+        else:
+            rank = canvas.decomposition(result).rank
+            display = cls(
+                result.relative_eigenvalues[:rank],
+                result.singular_values[:, :rank],
+                isolated=result.isolated,
+                common=result.common,
+                class_names=result.matrix_names or None,
+                isolation=_if_shown(result.isolation[:rank], show),
             )
+        if class_names is not None:
+            display.class_names = class_names
+        return display.plot(ax)
+
+    @classmethod
+    def _of_model(cls, model: Any, show: str) -> Self:
+        isolated, common = canvas.fitted(model)._kept_kinds()
         return cls(
-            result.relative_eigenvalues[: result.rank],
-            result.singular_values[:, : result.rank],
-            isolated=result.isolated,
-            common=result.common,
-            class_names=class_names,
-        ).plot(ax)
+            model.relative_eigenvalues_,
+            model.singular_values_,
+            isolated=isolated,
+            common=common,
+            class_names=model.classes_.tolist(),
+            isolation=_if_shown(model.isolation_, show),
+            tol=getattr(model, "tol", None),
+        )
 
     def plot(self, ax: Any = None) -> Self:
         """Draw within ``ax``, or in a new figure."""
@@ -94,15 +137,13 @@ class SpectrumDisplay:
         self.axes_ = canvas.panels(self.ax_, [1.5, *below])[:, 0]
 
         top, *rest = self.axes_
-        self._draw_curve(top, self.relative_eigenvalues)
-        highest = self.relative_eigenvalues.max() or 1
-        top.set(ylabel="relative\neigenvalue", ylim=(-0.08 * highest, 1.08 * highest))
-        if spans := self._shade(top):
+        if keys := self._draw_top(top) + self._shade(top):
             top.legend(
-                handles=spans,
+                handles=keys,
                 loc="lower right",
                 bbox_to_anchor=(1, 1),
-                ncols=2,
+                ncols=4,
+                fontsize="small",
                 frameon=False,
                 borderaxespad=0,
             )
@@ -119,6 +160,36 @@ class SpectrumDisplay:
         top.locator_params(axis="x", integer=True, min_n_ticks=1)
         rest[-1].set_xlabel("component")
         return self
+
+    def _draw_top(self, ax: Any) -> list[Any]:
+        """Draw the eigenvalues or the isolation, and give the legend's entries."""
+        keys, dashed = [], {"color": "0.3", "linestyle": "--", "linewidth": 0.8}
+        values = self.relative_eigenvalues if self.isolation is None else self.isolation
+        self._draw_curve(ax, values)
+        if self.isolation is None:
+            label, highest = (
+                "relative\neigenvalue",
+                max(values.max(), self.threshold or 0) or 1,
+            )
+            if self.threshold is not None:
+                keys.append(ax.axhline(self.threshold, label="threshold", **dashed))
+        else:
+            label, highest = "isolation", 1
+            if self.tol is not None:
+                keys.append(ax.axhline(self.tol, label=f"tol={self.tol:g}", **dashed))
+                ax.axhline(1 - self.tol, **dashed)
+        if self.significant is not None:
+            name = f"significant ({len(self.significant)})"
+            keys.append(
+                ax.scatter(
+                    self.significant,
+                    values[self.significant],
+                    label=name,
+                    **canvas.RING,
+                )
+            )
+        ax.set(ylabel=label, ylim=(-0.08 * highest, 1.08 * highest))
+        return keys
 
     def _draw_curve(self, ax: Any, values: Array) -> None:
         # A line between thousands of values that jump from 0 to 1 would be a blot.
@@ -166,3 +237,8 @@ class SpectrumDisplay:
                     label=f"{kind} ({len(indices)})",
                 )
         return list(spans.values())
+
+
+def _if_shown(isolation: Array, show: str) -> Array | None:
+    check_choice(show, "show", ("eigenvalue", "isolation"))
+    return isolation if show == "isolation" else None
