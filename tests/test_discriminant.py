@@ -287,8 +287,8 @@ def test_sparse_columns_are_standardised_with_their_zeros(route):
 
 def test_symmetric_classes_give_no_constant_feature():
     # By symmetry the constant function is an eigenvector here, and one of the first.
-    rows = h.gaussian(np.random.default_rng(0), 30, 3) + np.array([5, 0, 0])
-    X, y = h.labelled([np.roll(rows, k, axis=1) for k in range(3)])
-    features = DiscriminantHOGSVD(3).fit_transform(X, y)
+    points = h.gaussian(np.random.default_rng(0), 30, is_complex=True) + 5
+    X, y = h.labelled([(points * 1j**k).view(float).reshape(-1, 2) for k in range(4)])
+    features = DiscriminantHOGSVD(2).fit_transform(X, y)
     assert (features.std(axis=0) > 0.5).all()
     assert np.abs(features).max() < 100

@@ -103,7 +103,7 @@ def test_unshrunk_wide_data_has_nothing_significant(sizes, center):
     [
         {},
         {"pi": np.inf, "center": "global", "component_order": "common"},
-        {"pi": 0, "shrinkage": 0.1},
+        {"pi": 0, "shrinkage": 0.1, "component_order": "common"},
         {"shrinkage": 0.3, "center": "class", "class_weight": "balanced"},
         {"shrinkage": 0.3, "max_rank": 4},
         {"max_rank": 4, "class_weight": {0: 5}},
@@ -171,6 +171,21 @@ def test_the_result_is_frozen_reproducible_and_free_of_n_jobs(capsys):
     assert_array_equal(np.flatnonzero(test.describe()["significant"]), test.significant)
     with pytest.raises(dataclasses.FrozenInstanceError):
         test.threshold = 0
+
+
+def test_the_threshold_is_where_the_p_values_cross_alpha():
+    test = permutation_test(HOGSVD(), X, y, n_permutations=39, random_state=0)
+    assert test.threshold == pytest.approx(np.sort(test.null)[-2], rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The labels can be arranged")
+def test_a_shuffle_that_only_renames_the_classes_ties():
+    for seed in range(5):
+        rows, labels = h.random_classes(seed)
+        test = permutation_test(
+            HOGSVD(), rows, labels, groups=labels, n_permutations=19
+        )
+        assert_array_equal(test.pvalues, 1)
 
 
 def test_too_few_groups_warn():

@@ -112,6 +112,7 @@ CHANGES = {
     "max_rank": (5, {}),
     "component_order": ("common", {}),
     "target_class": (1, {}),
+    "refine": (True, {}),
     "tol": (0.4, {}),
     "rank_tol": (0.4, {}),
     "solver": ("qr", {}),

@@ -34,6 +34,11 @@ def check_proportion(value: Any, name: str) -> None:
         raise ValueError(f"{name} must be a number from 0 to 1; got {value!r}.")
 
 
+def check_flag(value: Any, name: str) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
 def check_tolerances(tol: Any, rank_tol: Any) -> None:
     # From one half up, a direction could be both isolated and common.
     check_fraction(tol, "tol", below=0.5)

@@ -66,6 +66,18 @@ class Request:
     n_components: int | None = None
     order: str = "isolated"
     target: int | None = None  # keep only the components of this class
+    refine: bool = False
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Directions, with each class's share of each and their isolation."""
+
+    spectrum: Spectrum
+    shares: Array
+    isolation: Array
+    images: list[Array]
+    duals: Array | None = None  # the whitened patterns, if the vectors are oblique
 
 
 def find_components(
@@ -94,7 +106,7 @@ def require_rank(n_components: int, rank: int) -> None:
     if n_components > rank:
         raise ValueError(
             f"n_components={n_components} is more than the rank of the data, {rank}. "
-            f"Ask for at most {rank}, or for n_components=None."
+            f"Set n_components={rank} or fewer, or n_components=None."
         )
 
 
@@ -130,7 +142,23 @@ def order_components(
         spectrum = split_by_class(spectrum, space, np.flatnonzero(isolated))
         images, shares, isolation = measure(spectrum.vectors)
 
-    sigmas = _singular_values(shares, space.sigma_noise)
+    measured = Measured(spectrum, shares, isolation, images)
+    return arrange(space, measured, request, n_kept, with_subspaces=with_subspaces)
+
+
+def arrange(
+    space: Whitened,
+    measured: Measured,
+    request: Request,
+    n_kept: int,
+    *,
+    with_subspaces: bool = True,
+) -> Components:
+    """Choose, order and sign the directions, and give them their owners."""
+    n_classes, pi, order = len(space.blocks), request.pi, request.order
+    spectrum, isolation, images = measured.spectrum, measured.isolation, measured.images
+    tol = max(request.tol, space.rounding)
+    sigmas = _singular_values(measured.shares, space.sigma_noise)
     owners = _owners(sigmas)
     if order == "per_class":
         ranking = classes_in_turn(owners)
@@ -147,7 +175,8 @@ def order_components(
     position[chosen] = np.arange(len(chosen))
 
     vectors = spectrum.vectors[:, chosen]
-    patterns = space.frame.patterns(vectors)
+    duals = vectors if measured.duals is None else measured.duals[:, chosen]
+    patterns = space.frame.patterns(duals)
     phases = _phases(patterns)
     patterns *= phases.conj()[:, None]
     vectors *= phases

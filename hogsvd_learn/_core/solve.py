@@ -7,6 +7,7 @@ from functools import cached_property
 from . import linalg as la
 from .components import Components, Request, find_components
 from .discriminant import DiscriminantRequest, find_features
+from .joint import refine_components
 from .linalg import Array
 from .pencil import Moments
 from .principal import PrincipalSpace
@@ -45,7 +46,11 @@ class Prepared:
         space = self.space
         if request.shrinkage or (self.max_rank or space.rank) < space.rank:
             space = self._principal.shrunk(request.shrinkage)
-        found = find_components(space, names, request)
+        # Two classes are diagonal already.
+        find = (
+            refine_components if request.refine and len(names) > 2 else find_components
+        )
+        found = find(space, names, request)
         filters = space.frame.filters(found.vectors)
         return Solution(found, filters, self.mean, self.solver, request.shrinkage)
 

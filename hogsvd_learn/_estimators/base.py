@@ -72,10 +72,10 @@ class FittedComponents(
         may_sketch = self.max_rank is not None and solver in ("auto", "randomized")
         return int(generator.randint(2**31)) if may_sketch else 0
 
-    def _training_labels(self, labels: Labels) -> Labels:
+    def _training_labels(self, labels: Labels, n_labels: int | None = None) -> Labels:
         if fault := misspelt_keys(self._class_weight, labels.seen):
             raise ValueError(fault)
-        warn_of_stray_classes(labels.seen, len(labels.codes))
+        warn_of_stray_classes(labels.seen, n_labels or len(labels.codes))
         labels = labels.weighted_by(self._class_weight)
         require_two_classes(labels.classes)
         return labels

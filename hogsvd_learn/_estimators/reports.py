@@ -125,7 +125,7 @@ class ReportsMixin:
         """
         self._require_fitted()
         rows, labels = self._labelled_rows(X, y, sample_weight)
-        rows.check_columns(self)
+        self._check_columns(rows)
         labels = labels.weighted_by(self._class_weight)
         if len(labels.classes) == 0:
             require_two_classes(labels.classes)
@@ -154,8 +154,11 @@ class ReportsMixin:
     def _fitted_rows(self, X: Any) -> Rows:
         self._require_fitted()
         rows = Rows.read(X)
-        rows.check_columns(self)
+        self._check_columns(rows)
         return rows
+
+    def _check_columns(self, rows: Rows) -> None:
+        rows.check_columns(self)
 
     def _kept_kinds(self) -> tuple[Array, Array]:
         """Which of the kept components are isolated, and which common."""

@@ -1,19 +1,23 @@
 """Spatial filters for multi-channel trials."""
 
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._core.checks import check_choice
-from .._core.linalg import EPS, Array, slices
-from .._input.classes import encode
+from .._core.checks import check_choice, check_flag
+from .._core.components import Request
+from .._core.linalg import EPS, Array
 from .._input.labels import Labels
 from .._input.rows import Rows
-from .._input.weights import read_weights
-from .._routes.sources import project_rows
-from .._routes.table import BLOCK_VALUES, output_dtype
+from .._input.trials import Trials, as_rows, square_roots
+from .._routes.table import BLOCK_VALUES, as_float64, centred_product, output_dtype
+from .._warn import warn
 from .base import BaseHOGSVD, check_pi_and_shrinkage
+
+_OUTPUTS = ("log_power", "sources", "covariances")
 
 
 class HOGSVDSpatialFilter(BaseHOGSVD):
@@ -21,13 +25,21 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
 
     It is :class:`HOGSVD` with each time sample as a row and each channel as a column.
 
+    X may be an array of shape (n_trials, n_channels, n_times), a list of trials of any
+    lengths, ``mne.Epochs`` or a list of them. A stack of symmetric matrices is read as
+    the trials' covariances, which give everything but ``center`` and the sources.
+
     Parameters
     ----------
     n_components : int or None, default=4
         How many filters to keep. None keeps as many as the rank.
-    transform_into : {"log_power", "sources"}, default="log_power"
-        The log of each filtered signal's mean square, or the signals themselves.
-        Those are 3-D, so ``set_output`` cannot put them in a data frame.
+    transform_into : {"log_power", "sources", "covariances"}, default="log_power"
+        The log of each filtered signal's mean square, the signals themselves, or their
+        mean products. The last two are 3-D, so ``set_output`` cannot frame them.
+    refine : bool, default=False
+        Go beyond the paper: turn the filters until the classes' covariances are as
+        diagonal as can be, and rank them by −mean log(N σ_i²). Set it for three classes
+        or more; it changes nothing for two.
     pi, shrinkage, center, class_weight, max_rank, component_order, tol, rank_tol
         As for :class:`HOGSVD`.
     solver, random_state
@@ -35,9 +47,20 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
 
     Attributes
     ----------
-    filters_, components_ : ndarray of shape (n_components, n_channels)
-        The spatial filters and their patterns. The other attributes are
-        :class:`HOGSVD`'s.
+    filters_, patterns_ : ndarray of shape (n_components, n_channels)
+        The spatial filters and their patterns, which ``components_`` holds too.
+    evals_ : ndarray of shape (n_components,)
+        ``eigenvalues_``, under MNE's name.
+    feature_names_in_ : ndarray of shape (n_channels,)
+        The channels' names, if X was Epochs.
+
+    Notes
+    -----
+    The other attributes are :class:`HOGSVD`'s. After refining, the sources still have
+    unit power, and ``singular_values_`` still gives each class's share of it. But the
+    sources may be slightly correlated, and are no longer eigenvectors of T_π:
+    ``eigenvalues_`` and ``isolation_`` are those that the shares would give if they
+    were, and need not fall in order. The patterns invert the whole set of filters.
 
     Examples
     --------
@@ -63,6 +86,7 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         rank_tol: float | None = None,
         solver: str = "auto",
         random_state: Any = None,
+        refine: bool = False,
     ) -> None:
         self.n_components = n_components
         self.transform_into = transform_into
@@ -76,13 +100,15 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         self.rank_tol = rank_tol
         self.solver = solver
         self.random_state = random_state
+        self.refine = refine
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn the filters.
 
         Parameters
         ----------
-        X : array-like of shape (n_trials, n_channels, n_times)
+        X : trials or their covariances
+            Each trial counts the same, however long it is.
         y, sample_weight : array-like of shape (n_trials,)
             One label for each trial, and optionally one weight.
 
@@ -92,97 +118,162 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         """
         self._check_output()
         check_pi_and_shrinkage(self.pi, self.shrinkage)
+        check_flag(self.refine, "refine")
         setup = self._setup(self.solver, self.random_state)
-        rows, labels = self._labelled_rows(X, y, sample_weight)
-        labels = self._training_labels(labels)
+        trials = self._read(X, self.center is not None)
+        rows, labels = trials.labelled(y, sample_weight)
+        labels = self._training_labels(labels, len(trials.lengths))
+        if trials.n_channels > (n_times := trials.lengths.max()):
+            warn(
+                f"X has {trials.n_channels} channels but only {n_times} times. If its "
+                "axes are trials, times and channels, pass np.swapaxes(X, 1, 2)."
+            )
         self._replace_state(
             self._decompose(rows, labels, setup, self.pi, self.shrinkage)
         )
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any) -> Any:
         """Filter trials, which need not be as long as those of ``fit``.
 
         Parameters
         ----------
-        X : array-like of shape (n_trials, n_channels, n_times)
+        X : trials or their covariances
 
         Returns
         -------
-        ndarray of shape (n_trials, n_components) or (n_trials, n_components, n_times)
-            Sources have unit power in training. Log power stops at log(eps), about
-            -36, so that a flat trial gives finite features.
+        ndarray of shape (n_trials, k), (n_trials, k, n_times) or (n_trials, k, k)
+            Sources have unit power in training, and come as a list if their lengths
+            differ. Log power stops at log(eps), about -36, so that a flat trial gives
+            finite features.
         """
         self._require_fitted()
         self._check_output()
-        trials = _read_trials(X)
-        n_trials, n_channels, n_times = trials.shape
-        if n_channels != self.n_features_in_:
+        trials = self._read(X, bool(self.mean_.any()))
+        self._check_channels(trials.n_channels, trials.channels)
+        wants_sources = self.transform_into == "sources"
+        if trials.are_covariances and wants_sources:
             raise ValueError(
-                f"X has {n_channels} channels, but the filters were fitted on "
+                "X is a stack of covariances, from which no sources can be had. Pass "
+                "the trials, or set transform_into='log_power' or 'covariances'."
+            )
+        dtype = output_dtype(trials.dtype)
+        parts: list[Array] = [
+            self._filtered(
+                square_roots(batch) if trials.are_covariances else batch
+            ).astype(dtype)
+            for batch in trials.batches(BLOCK_VALUES)
+        ]
+        if wants_sources and len(trials.runs) > 1:
+            return [sources for part in parts for sources in part]
+        return np.ascontiguousarray(np.concatenate(parts))
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Take what ``transform`` gives, or a classifier's patterns, to the channels.
+
+        Parameters
+        ----------
+        X : array-like, shaped as the output of ``transform``
+
+        Returns
+        -------
+        ndarray
+            For log power, as in MNE's CSP, each pattern times its feature, of shape
+            (n_trials, n_channels, k). Otherwise the trials, or the covariances about
+            ``mean_``, that the kept components carry.
+        """
+        self._require_fitted()
+        self._check_output()
+        patterns = self.components_.T
+        if self.transform_into == "log_power":
+            features = Rows.read(X)
+            features.check_coordinates(list(self.get_feature_names_out()), None)
+            return features.head(features.X.shape[0]).X[:, None, :] * patterns
+        given = Trials.read(X)
+        is_sources = self.transform_into == "sources"
+        if given.n_channels != self.n_components_ or not (
+            is_sources or given.are_covariances
+        ):
+            raise ValueError(
+                f"X must hold the {self.transform_into} of {self.n_components_} "
+                f"components; got trials of shape {given.runs[0].shape[1:]}. Pass the "
+                "output of transform."
+            )
+        if not is_sources:
+            return patterns @ given.runs[0] @ patterns.T
+        runs = [patterns @ run + self.mean_[:, None] for run in given.runs]
+        return runs[0] if len(runs) == 1 else [trial for run in runs for trial in run]
+
+    @property
+    def patterns_(self) -> Array:
+        return self.components_
+
+    @property
+    def evals_(self) -> Array:
+        return self.eigenvalues_
+
+    def _filtered(self, trials: Array) -> Array:
+        n_times = trials.shape[2]
+        samples = centred_product(
+            as_float64(as_rows(trials)), self.filters_, self.mean_
+        )
+        sources = samples.reshape(-1, n_times, self.n_components_).transpose(0, 2, 1)
+        if self.transform_into == "sources":
+            return sources
+        if self.transform_into == "covariances":
+            return np.einsum("ijt,ikt->ijk", sources, sources) / n_times
+        power = np.einsum("ijt,ijt->ij", sources, sources) / n_times
+        return np.log(np.maximum(power, EPS))
+
+    def _read(self, X: Any, is_centred: bool) -> Trials:
+        trials = Trials.read(X)
+        if trials.are_covariances and is_centred:
+            raise ValueError(
+                "X is a stack of covariances, which hold no means to centre by. Pass "
+                "the trials, or fit with center=None."
+            )
+        return trials
+
+    def _check_columns(self, rows: Rows) -> None:
+        self._check_channels(rows.width, rows.columns)
+
+    def _check_channels(self, count: int, names: list[object] | None) -> None:
+        """Arrays and Epochs may be mixed freely, as MNE's users do."""
+        fitted = self._columns
+        if names and fitted and names != fitted:
+            pairs = zip_longest(names, fitted, fillvalue="nothing")
+            found, expected = next(pair for pair in pairs if pair[0] != pair[1])
+            raise ValueError(
+                f"X has channel {found!r} where fit saw {expected!r}. Pass the fitted "
+                "channels in order: X.copy().load_data().reorder_channels(list("
+                "model.feature_names_in_))."
+            )
+        if count != self.n_features_in_:
+            raise ValueError(
+                f"X has {count} channels, but the filters were fitted on "
                 f"{self.n_features_in_}. Pass the same channels, in the same order."
             )
-        parts = []
-        for part in slices(n_trials, BLOCK_VALUES // (n_channels * n_times)):
-            samples = project_rows(_as_rows(trials[part]), self.filters_, self.mean_)
-            sources = samples.reshape(-1, n_times, self.n_components_).transpose(
-                0, 2, 1
-            )
-            if self.transform_into == "log_power":
-                power = (
-                    np.einsum("ijk,ijk->ij", sources, sources, dtype=float) / n_times
-                )
-                sources = np.log(np.maximum(power, EPS))
-            parts.append(sources)
-        return np.ascontiguousarray(np.concatenate(parts), output_dtype(trials.dtype))
+
+    def _request(self, pi: float | str, shrinkage: float, classes: Array) -> Request:
+        return replace(
+            super()._request(pi, shrinkage, classes), refine=bool(self.refine)
+        )
 
     def _review(self, *_: Any) -> None:
         """Power is what tells trials apart, so lost means are no loss."""
 
     def _check_output(self) -> None:
-        check_choice(self.transform_into, "transform_into", ("log_power", "sources"))
+        check_choice(self.transform_into, "transform_into", _OUTPUTS)
 
     def _labelled_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
-        trials = _read_trials(X)
-        n_trials, _, n_times = trials.shape
-        classes, codes = encode(y, n_trials)
-        weights = read_weights(sample_weight, n_trials)
-        weights = None if weights is None else weights.repeat(n_times)
-        return _as_rows(trials), Labels.of(classes, codes.repeat(n_times), weights)
+        return self._read(X, self.center is not None).labelled(y, sample_weight)
 
     def _samples(self, X: Any, y: Any, work: str) -> tuple[Rows, Labels, Array]:
-        rows, labels = self._labelled_rows(X, y, None)
-        return rows, labels, np.full(len(y), len(labels.codes) // len(y))
+        trials = self._read(X, self.center is not None)
+        return *trials.labelled(y, None), trials.lengths
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
-
-
-def _read_trials(X: Any) -> Array:
-    try:
-        trials = np.asanyarray(X)
-    except ValueError as error:
-        raise ValueError(
-            "The trials of one call must all have the same shape. Crop them to one "
-            "length, or transform them one length at a time."
-        ) from error
-    if trials.ndim != 3 or trials.size == 0:
-        raise ValueError(
-            "X must be a dense 3D array of trials, channels and times, and not empty; "
-            f"got shape {trials.shape}. Use X[None] for one trial, or HOGSVD for "
-            "a table."
-        )
-    if trials.dtype.kind == "f" and not (finite := np.isfinite(trials)).all():
-        trial, channel, _ = np.unravel_index(finite.argmin(), trials.shape)
-        raise ValueError(
-            f"X contains NaN or infinity, first in channel {channel} of trial {trial}. "
-            "Drop that trial, or interpolate the channel."
-        )
-    return trials
-
-
-def _as_rows(trials: Array) -> Rows:
-    return Rows.read(trials.transpose(0, 2, 1).reshape(-1, trials.shape[1]))

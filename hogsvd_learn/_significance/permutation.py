@@ -94,7 +94,8 @@ def permutation_test(
     ----------
     estimator : HOGSVD or HOGSVDSpatialFilter
         It is cloned, and need not be fitted. With a ``target_class``, each refit gives
-        the largest eigenvalue that the target owns.
+        the largest eigenvalue that the target owns. With ``refine=True`` the refits are
+        not refined, which errs on the side of caution.
     X, y
         As for its ``fit``, but not Dask. Trials are shuffled whole.
     groups : array-like with one entry a label, optional
@@ -142,7 +143,7 @@ def permutation_test(
         labels,
         lengths,
         model._setup(model.solver, model.random_state),
-        replace(request, n_components=1, order="isolated"),
+        replace(request, n_components=1, order="isolated", refine=False),
         model.rank_,
     ).prepared()
     batches = Parallel(n_jobs, return_as="generator")(

@@ -65,7 +65,7 @@ class Refits:
             [centred_product(as_float64(X), filters, whole.mean) for X in blocks]
         )
         found = _Coordinates(rows, np.maximum(values / values[0], 1e-100) ** 2)
-        if self.lengths.min() > len(values):
+        if self.lengths.min() >= len(values):
             samples = np.split(rows, np.cumsum(self.lengths)[:-1])
             grams = np.array([la.gram(A, times=1 / len(A)).ravel("F") for A in samples])
             means = np.array([A.mean(axis=0) for A in samples])
