@@ -52,7 +52,7 @@ def peak_resident_megabytes() -> float:
 
 def report_messages(y: np.ndarray) -> None:
     chunk = np.random.default_rng(0).standard_normal((CHUNK_ROWS, WIDTH))
-    summary = summarise(Table(chunk, y[:CHUNK_ROWS]), as_gram=True, centre=False)
+    summary = summarise(Table(chunk, y[:CHUNK_ROWS]), products=np.float64, centre=False)
     size = len(pickle.dumps(summary))
     print(f"A chunk of {chunk.nbytes:,} bytes has a summary of {size:,} bytes.")
 

@@ -1,8 +1,10 @@
-"""Time against peers, peak memory, the share of dgemm's rate, and how time grows."""
+"""Time against peers, peak memory, and how time grows."""
 
+from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import gsvd4py
 import numpy as np
@@ -11,13 +13,12 @@ from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
 
-from hogsvd_learn import HOGSVD, hogsvd
+from hogsvd_learn import HOGSVD, DiscriminantHOGSVD, hogsvd
 
 from . import datasets, measure
 from .growth import plot_growth
 
 PAPER_ROWS, PAPER_COLUMNS = (974, 1016, 1025, 981), 3072
-EIGH = 14 / 3  # n³ operations in LAPACK's syevd, without deflation
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,40 @@ class Case:
     ours: measure.Work
     peer_name: str
     peer: measure.Work
-    flops: float  # the leading terms of the route that we take
     repeats: int
 
 
-def tall_flops(X: np.ndarray, y: np.ndarray) -> float:
-    """The Gram matrices; whitening, inverting and measuring each; Z, V and V⁺."""
-    (n_rows, n), n_classes = X.shape, len(np.unique(y))
-    return n_rows * n**2 + (4 * n_classes + EIGH + 2) * n**3
+def shrunk_case(
+    name: str, X: np.ndarray, y: np.ndarray, repeats: int, model: Any = None
+) -> Case:
+    fit = (model or HOGSVD(50, shrinkage=0.5)).fit
+    return Case(name, lambda: fit(X, y), "`PCA(50)`", lambda: PCA(50).fit(X), repeats)
+
+
+def recommended_cases(options: Namespace) -> Iterator[Case]:
+    X, y = datasets.load_fashion(options.fashion)
+    yield shrunk_case(
+        "`DiscriminantHOGSVD(50).fit`, Fashion-MNIST", X, y, 15, DiscriminantHOGSVD(50)
+    )
+    yield shrunk_case("`HOGSVD(50, shrinkage=0.5).fit`, Fashion-MNIST", X, y, 21)
+    yield shrunk_case("the same in float32", X.astype(np.float32), y, 21)
+    rng = np.random.default_rng(0)
+    y = rng.integers(100, size=100_000)
+    X = rng.standard_normal((len(y), 768), np.float32)
+    X += 0.3 * rng.standard_normal((100, 768), np.float32)[y]
+    yield shrunk_case("the same, 100,000 × 768 float32, 100 simulated classes", X, y, 7)
+    images, y = datasets.load_table("cifar10", options.data, options.fashion)
+    yield shrunk_case("the same, CIFAR, 4,000 × 3,072", images, y, 7)
+    yield Case(
+        "the same, and then `common_components_`",
+        lambda: HOGSVD(50, shrinkage=0.5).fit(images, y).common_components_,
+        "`PCA(50)`",
+        lambda: PCA(50).fit(images),
+        repeats=3,
+    )
+    yield shrunk_case(
+        "`DiscriminantHOGSVD(50).fit`, CIFAR", images, y, 3, DiscriminantHOGSVD(50)
+    )
 
 
 def fashion_cases(folder: Path) -> Iterator[Case]:
@@ -43,7 +70,6 @@ def fashion_cases(folder: Path) -> Iterator[Case]:
         lambda: HOGSVD().fit(X, y),
         "`PCA`, covariance_eigh",
         lambda: PCA(svd_solver="covariance_eigh").fit(X),
-        tall_flops(X, y),
         repeats=21,
     )
     doubled = np.column_stack([X, X[:, 400]])
@@ -52,7 +78,6 @@ def fashion_cases(folder: Path) -> Iterator[Case]:
         lambda: HOGSVD().fit(doubled, y),
         "`LinearDiscriminantAnalysis`",
         lambda: LDA().fit(doubled, y),
-        tall_flops(doubled, y),
         repeats=3,
     )
     model, pca = HOGSVD(50).fit(X, y), PCA(50).fit(X)
@@ -61,8 +86,15 @@ def fashion_cases(folder: Path) -> Iterator[Case]:
         lambda: model.transform(X),
         "`PCA.transform`",
         lambda: pca.transform(X),
-        2 * X.size * 50,
         repeats=15,
+    )
+    classes = [X[y == label] for label in np.unique(y)]
+    yield Case(
+        "`hogsvd`, Fashion-MNIST's classes",
+        lambda: hogsvd(classes),
+        "thin `scipy.linalg.svd`",
+        lambda: linalg.svd(X, full_matrices=False),
+        repeats=5,
     )
 
 
@@ -77,7 +109,6 @@ def paper_case(rng: np.random.Generator) -> Case:
         lambda: hogsvd(matrices),
         "thin `scipy.linalg.svd`",
         lambda: linalg.svd(stack, full_matrices=False),
-        sum(5 * m * n**2 + 6 * m**2 * n for m in PAPER_ROWS) + (EIGH + 4 / 3) * n**3,
         repeats=3,
     )
 
@@ -89,7 +120,6 @@ def wide_case(rng: np.random.Generator) -> Case:
         lambda: HOGSVD(shrinkage=0.5).fit(X, y),
         "`PCA`, full",
         lambda: PCA(svd_solver="full").fit(X),
-        5 * len(X) * X.size,
         repeats=3,
     )
 
@@ -102,7 +132,6 @@ def pair_case(rng: np.random.Generator) -> Case:
         lambda: hogsvd([A, B]),
         "`gsvd4py.gsvd`",
         lambda: gsvd4py.gsvd(A, B),
-        24 * m * n**2 + EIGH * n**3,
         repeats=5,
     )
 
@@ -114,19 +143,19 @@ def digits_case() -> Case:
         lambda: HOGSVD().fit(X, y),
         "`LinearDiscriminantAnalysis`",
         lambda: LDA().fit(X, y),
-        tall_flops(X, y),
         repeats=21,
     )
 
 
-def cases(fashion: Path) -> Iterator[Case]:
-    yield from fashion_cases(fashion)
+def cases(options: Namespace) -> Iterator[Case]:
+    yield from recommended_cases(options)
+    yield from fashion_cases(options.fashion)
     for make in (paper_case, wide_case, pair_case):
         yield make(np.random.default_rng(0))
     yield digits_case()
 
 
-def row(case: Case, rate: float) -> list[str]:
+def row(case: Case) -> list[str]:
     peaks = [measure.peak_megabytes(work) for work in (case.ours, case.peer)]
     ours, theirs = measure.medians([case.ours, case.peer], case.repeats)
     return [
@@ -134,22 +163,20 @@ def row(case: Case, rate: float) -> list[str]:
         measure.duration(ours),
         case.peer_name,
         measure.duration(theirs),
-        f"{ours / theirs:.3f}",
+        f"{ours / theirs:.3g}",
         f"{peaks[0]:,.1f} / {peaks[1]:,.1f}",
-        f"{case.flops / ours / rate:.0%}",
     ]
 
 
 def main() -> None:
-    parser = datasets.parser(__doc__)
+    parser = datasets.parser(__doc__, with_data=True)
     parser.add_argument("--plot", type=Path, default=Path("docs/images/growth.png"))
     options = parser.parse_args()
     measure.print_setting("gsvd4py")
-    rate = measure.dgemm_rate()
-    print(f"dgemm: {rate / 1e9:.0f} GFLOP/s\n")
+    print(f"dgemm: {measure.dgemm_rate() / 1e9:.0f} GFLOP/s\n")
     measure.print_table(
-        ["work", "time", "peer", "its time", "ratio", "MB, ours / peer", "of dgemm"],
-        (row(case, rate) for case in cases(options.fashion)),
+        ["work", "time", "peer", "its time", "ratio", "MB, ours / peer"],
+        (row(case) for case in cases(options)),
     )
     plot_growth(options.plot)
 

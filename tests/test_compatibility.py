@@ -63,7 +63,7 @@ def test_format_1_ranks_by_loading_where_it_can():
     stored = {name: vars(whole)[name] for name in vars(partial)} | {
         "_format_version": 1
     }
-    del stored["_column_norms"], stored["target_class"]
+    del stored["_column_norms"], stored["target_class"], stored["verbose"]
     migrated.__setstate__(stored)
     assert_allclose(migrated._column_norms, whole._column_norms)
 

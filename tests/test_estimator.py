@@ -192,6 +192,7 @@ def test_fitted_state_is_plain_and_holds_no_rows():
     model = HOGSVD().fit(X, y)
     assert {type(v) for v in vars(model).values()} <= {
         np.ndarray,
+        bool,
         int,
         float,
         str,

@@ -164,6 +164,13 @@ def test_a_misspelt_class_weight_warns_at_the_solve():
     )
 
 
+def test_a_class_of_weightless_rows_is_no_misspelling():
+    weights = y != 2
+    model = IncrementalHOGSVD(class_weight={2: 9}).partial_fit(X[y == 2], y[y == 2], 0)
+    model = pickle.loads(pickle.dumps(model)).partial_fit(X[weights], y[weights])
+    h.assert_same_fit(model, HOGSVD(class_weight={2: 9}).fit(X, y, weights))
+
+
 def test_partial_fit_takes_classes():
     model = IncrementalHOGSVD().partial_fit(X, y, classes=[0, 1, 2, 3])
     with h.unchanged(model), pytest.raises(ValueError, match=r"not in classes: \[2\]"):

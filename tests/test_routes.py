@@ -203,3 +203,34 @@ def test_a_small_pi_needs_a_small_loss():
     X, y = h.random_classes(n=12)
     X = X @ h.conditioned(np.random.default_rng(0), 12, 800)
     assert_route(X, y, "qr", pi=1e-5)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize(
+    ("n_classes", "pi"), [(2, "auto"), (3, "auto"), (3, 1e-9), (3, np.inf)]
+)
+@pytest.mark.parametrize(("condition", "sketched"), [(1e5, True), (1e11, False)])
+def test_long_matrices_keep_the_accuracy_of_qr(
+    condition, sketched, n_classes, pi, is_complex, monkeypatch
+):
+    rng, options = (
+        np.random.default_rng(0),
+        {"is_complex": is_complex, "extra_rows": 150},
+    )
+    matrices, isolated, _ = h.planted(
+        rng, [0, 1, 1], 2, n_classes, 30, condition=condition, **options
+    )
+    calls, real = [], whiten._householder_qr
+    monkeypatch.setattr(
+        whiten, "_householder_qr", lambda *a: calls.append(1) or real(*a)
+    )
+    result = hogsvd(matrices, pi=pi)
+    assert bool(calls) != sketched
+    h.assert_reconstructs(result, matrices, 1e-10)
+    Q = np.vstack(
+        [U * s for U, s in zip(result.U, result.singular_values, strict=True)]
+    )
+    assert_allclose(Q.conj().T @ Q, np.eye(35), atol=1e-10)
+    if sketched:
+        h.assert_same_span(result.V[:, result.isolated], isolated)
+        assert np.count_nonzero(result.singular_values == 0) == 3 * (n_classes - 1)

@@ -17,25 +17,30 @@ class GramBlock:
     P: Array
 
     def column_norms(self) -> Array:
-        return np.sqrt(self.P.diagonal().real)
+        return np.sqrt(self.P.diagonal().real, dtype=float)
 
     def add_to(self, total: Array) -> None:
         total += self.P
 
     def whitened(self, columns: Array, lower: Array) -> "GramBlock":
         """L⁻¹ P L⁻ᵀ on the given columns. The block may be overwritten."""
-        P = self.P
-        if not np.array_equal(columns, np.arange(len(P))):
-            P = la.completed(P).T.take(columns, axis=0).take(columns, axis=1).T
-        return GramBlock(la.congruent(P, lower, inverse=True))
+        return GramBlock(la.congruent(self.on(columns).P, lower, inverse=True))
+
+    def on(self, columns: Array) -> "GramBlock":
+        if np.array_equal(columns, np.arange(len(self.P))):
+            return self
+        P = self.P if (np.diff(columns) > 0).all() else la.completed(self.P)
+        return GramBlock(P.T.take(columns, axis=0).take(columns, axis=1).T)
 
     def restricted(self, basis: Array) -> "GramBlock":
         """ZᴴPZ."""
         product = la.hermitian_product(self.P, basis)
         return GramBlock(la.matmul(product.T, basis.conj()).T)
 
-    def scaled(self, factors: Array) -> "GramBlock":
-        return GramBlock(self.P * factors * factors[:, None])
+    def scaled(self, factors: Array, *, overwrite: bool = False) -> "GramBlock":
+        P = np.multiply(self.P, factors, out=self.P if overwrite else None)
+        P *= factors[:, None]
+        return GramBlock(P)
 
     def moments(self, vectors: Array) -> tuple[Array, Array]:
         """zᴴPz and ‖Pz‖² for each column z."""
@@ -45,7 +50,7 @@ class GramBlock:
 
     def moments_through(self, lower: Array, filters: Array) -> tuple[Array, Array]:
         """fᵀPf and ‖L⁻¹Pf‖² for each column f."""
-        product = la.hermitian_product(self.P, filters)
+        product = la.hermitian_product(self.P, filters.astype(self.P.dtype, copy=False))
         whitened = la.solve_lower(lower, product)
         return la.column_products(filters, product), la.column_products(
             whitened, whitened
@@ -53,9 +58,9 @@ class GramBlock:
 
     def with_ones(self, weight: float, row: Array) -> "GramBlock":
         """weight · P, with one more column, plus the square of this longer row."""
-        P = np.zeros((len(row), len(row)), order="F")
+        P = np.zeros((len(row), len(row)), self.P.dtype, order="F")
         np.multiply(self.P, weight, out=P[:-1, :-1])
-        return GramBlock(la.gram(row[None], into=P))
+        return GramBlock(la.gram(row[None].astype(P.dtype), into=P))
 
     def add_resolvent(self, total: Array, shift: Array) -> None:
         """Add (P + shift)⁻¹. A shift that is a vector stands for a diagonal."""
@@ -99,14 +104,23 @@ class FactorBlock:
     def whitened(self, columns: Array | slice, lower: Array) -> "FactorBlock":
         return FactorBlock(la.solve_lower(lower, self.F[:, columns].T).T)
 
+    def on(self, columns: Array) -> "FactorBlock":
+        is_all = np.array_equal(columns, np.arange(self.F.shape[1]))
+        return self if is_all else FactorBlock(self.F.take(columns, axis=1))
+
     def restricted(self, basis: Array) -> "FactorBlock":
         return FactorBlock(la.matmul(self.F, basis))
 
-    def scaled(self, factors: Array) -> "FactorBlock":
-        return FactorBlock(self.F * factors)
+    def scaled(self, factors: Array, *, overwrite: bool = False) -> "FactorBlock":
+        return FactorBlock(
+            np.multiply(self.F, factors, out=self.F if overwrite else None)
+        )
+
+    def images(self, vectors: Array) -> Array:
+        return la.matmul(self.F, vectors)
 
     def moments(self, vectors: Array) -> tuple[Array, Array]:
-        return self.moments_of_images(la.matmul(self.F, vectors))
+        return self.moments_of_images(self.images(vectors))
 
     def moments_of_images(self, images: Array) -> tuple[Array, Array]:
         """The moments of the z whose images Fz these are."""
@@ -156,11 +170,29 @@ class FactorBlock:
         return la.gram(la.adjoint(self.F / np.sqrt(diagonal)))
 
 
+@dataclass(frozen=True)
+class LongBlock(GramBlock):
+    """P, beside the long rows that it came from: F = rows L⁻ᴴ, for a mild L.
+
+    P serves whatever it is accurate enough for, and F is formed only for the rest.
+    """
+
+    rows: Array
+    lower: Array
+
+    @cached_property
+    def F(self) -> Array:
+        return la.adjoint(la.solve_lower(self.lower, la.adjoint(self.rows)))
+
+    def images(self, vectors: Array) -> Array:
+        return la.matmul(self.rows, la.solve_upper(la.adjoint(self.lower), vectors))
+
+
 Block = GramBlock | FactorBlock
 
 
 def factors_of(blocks: Iterable[Block]) -> list[Array]:
-    return [block.F for block in blocks if isinstance(block, FactorBlock)]
+    return [block.F for block in blocks if isinstance(block, FactorBlock | LongBlock)]
 
 
 def norms_of(blocks: Iterable[Block]) -> Array:

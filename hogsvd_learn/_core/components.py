@@ -38,6 +38,7 @@ class Components:
     owners: Array
     isolated: Array
     common: Array
+    has_all_common: bool = True
 
     def only(self, kept: Array) -> "Components":
         """These components, in this order, and no others."""
@@ -67,6 +68,9 @@ class Request:
     order: str = "isolated"
     target: int | None = None  # keep only the components of this class
     refine: bool = False
+    # If not, a large shrunk solve may leave out the common directions.
+    needs_common: bool = True
+    defers_common: bool = False  # the same, where they can cheaply be kept for later
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ def find_components(
 ) -> Components:
     n_kept = request.n_components or space.rank
     require_rank(n_kept, space.rank)
-    spectrum = diagonalise(space, request.pi, names)
+    spectrum = _needed_spectrum(space, names, request, n_kept)
     found = order_components(space, spectrum, request, n_kept, with_images=with_images)
     if request.target is not None and found.n_kept < (request.n_components or 1):
         remedy = f"Ask for at most {found.n_kept}, or set" if found.n_kept else "Set"
@@ -100,6 +104,21 @@ def find_components(
             "or leave target_class out."
         )
     return found
+
+
+def _needed_spectrum(
+    space: Whitened, names: Sequence[str], request: Request, n_kept: int
+) -> Spectrum:
+    """All of it, or a start that holds the kept and the isolated but nothing common."""
+    is_leading = request.order == "isolated" and request.target is None
+    if is_leading and not request.needs_common and request.pi >= la.EPS:
+        spectrum = diagonalise(space, request.pi, names, n_kept + 1)
+        near = _near_a_bound(
+            spectrum, request.pi, len(names), max(request.tol, space.rounding)
+        )
+        if len(near) == space.rank or not near[-1]:
+            return spectrum
+    return diagonalise(space, request.pi, names)
 
 
 def require_rank(n_components: int, rank: int) -> None:
@@ -122,6 +141,7 @@ def order_components(
     n_classes, pi, order = len(space.blocks), request.pi, request.order
     tol = max(request.tol, space.rounding)
 
+    is_whole = len(spectrum.ties) == space.rank
     # Measuring costs as much as solving, so skip what will not be reported.
     wanted = np.full(
         len(spectrum.ties), order == "per_class" or request.target is not None
@@ -143,7 +163,8 @@ def order_components(
         images, shares, isolation = measure(spectrum.vectors)
 
     measured = Measured(spectrum, shares, isolation, images)
-    return arrange(space, measured, request, n_kept, with_subspaces=with_subspaces)
+    found = arrange(space, measured, request, n_kept, with_subspaces=with_subspaces)
+    return replace(found, has_all_common=is_whole)
 
 
 def arrange(
@@ -180,8 +201,10 @@ def arrange(
     phases = _phases(patterns)
     patterns *= phases.conj()[:, None]
     vectors *= phases
+    is_in_order = np.array_equal(chosen, np.arange(len(ranking)))
     for i, image in enumerate(images):
-        images[i] = image.take(chosen, axis=1) * phases
+        images[i] = image if is_in_order else image.take(chosen, axis=1)
+        images[i] *= phases
     ceiling = largest_deviation(pi, n_classes)
     deviations = np.minimum(spectrum.deviations[chosen], ceiling)
     return Components(

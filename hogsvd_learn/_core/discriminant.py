@@ -17,7 +17,8 @@ from .blocks import factors_of
 from .components import Components, Request, order_components, require_rank
 from .frame import Lift
 from .linalg import Array
-from .pencil import Moments, Pencil
+from .moments import Moments
+from .pencil import Pencil
 from .spectrum import Spectrum, diagonalise
 
 LEAST_TUNED, _MOST_TUNED = 0.003, 0.95
@@ -66,7 +67,8 @@ def find_features(
             shrinkage = _tuned(spectrum_of_total, between, moments.rank, request.sizes)
     ridge = moments.ridge(shrinkage)
     pencil = _pencil(moments, means, ridge, request.pooling, 1 - shrinkage)
-    spectrum = diagonalise(pencil, request.pi, names)
+    most = request.n_components or _MOST_A_CLASS * len(names)
+    spectrum = diagonalise(pencil, request.pi, names, leading=most + 1)
 
     n_kept = request.n_components
     if n_kept is None:
@@ -110,7 +112,10 @@ def _pencil(
     own = la.gram(rows, into=(1 - pooling) * total, times=pooling)
     la.add_to_diagonal(total[:-1, :-1], ridge)
     lifts = tuple(partial(_beside_ones, lift) for lift in moments.lifts)
-    return Pencil.of(blocks, own, total, lifts, weight)
+    kernel = (
+        None if moments.kernel is None else np.pad(moments.kernel, ((0, 1), (0, 0)))
+    )
+    return Pencil.of(blocks, own, total, lifts, weight, kernel, moments.rounding)
 
 
 def _beside_ones(lift: Lift, rows: Array) -> Array:

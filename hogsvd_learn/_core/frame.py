@@ -69,7 +69,7 @@ class Frame:
 
 def triangular_frame(lower: Array, units: Array, live: Array, width: int) -> Frame:
     """The frame of R = Lᴴ diag(units), whose live columns are independent."""
-    lift = partial(_padded, live=live, width=width)
+    lift = partial(padded, live=live, width=width)
     return Frame(la.adjoint(lower) * units, None, (lift,))
 
 
@@ -87,11 +87,11 @@ def row_space_frame(R: Array, units: Array, live: Array, width: int, cut: Cut) -
     may_leak = cut.dropped / cut.smallest * units.max() > _MAX_LEAK * units.min()
     if cut.is_data or may_leak or units.max() > _GRADED * units.min():
         dual, leaks = _graded_dual(R, units, cut)
-        return Frame(_padded(R, live, width), _padded(dual, live, width), (), leaks)
+        return Frame(padded(R, live, width), padded(dual, live, width), (), leaks)
     factors = la.Householder(la.adjoint(R))
     lower, basis = la.adjoint(factors.R), la.adjoint(factors.leading(len(R)))
     del factors
-    lift = partial(la.matmul, b=_padded(basis, live, width))
+    lift = partial(la.matmul, b=padded(basis, live, width))
     return Frame(lower, la.adjoint(la.invert_lower(lower)), (lift,))
 
 
@@ -126,7 +126,7 @@ def _pivoted_dual(R: Array) -> Array:
     return dual
 
 
-def _padded(rows: Array, live: Array, width: int) -> Array:
+def padded(rows: Array, live: Array, width: int) -> Array:
     if len(live) == width:
         return rows
     padded = np.zeros((len(rows), width), rows.dtype)

@@ -17,20 +17,26 @@ from .memory import require_workspace, svd_workspace
 Array = NDArray[Any]
 
 EPS = float(np.finfo(np.float64).eps)
+EPS32 = float(np.finfo(np.float32).eps)
 # Squares within this range, and their sums, neither overflow nor lose digits.
 SAFE_SQUARES = (1e-250, 1e250)
+SAFE_SINGLE_SQUARES = (1e-22, 1e28)
 _PANEL = 64
+_THREADED_VALUES = 2**17
 
 
 def blas(name: str, *arrays: Array) -> Any:
     """The BLAS routine for these arrays, Hermitian where the name says symmetric."""
     if any(a.dtype.kind == "c" for a in arrays):
         return getattr(linalg.blas, "z" + name.replace("sy", "he"))
-    return getattr(linalg.blas, "d" + name)
+    is_single = all(a.dtype == np.float32 for a in arrays)
+    return getattr(linalg.blas, ("s" if is_single else "d") + name)
 
 
 def lapack(name: str, array: Array) -> Any:
-    return getattr(linalg.lapack, ("z" if array.dtype.kind == "c" else "d") + name)
+    return getattr(
+        linalg.lapack, {"D": "z", "f": "s"}.get(array.dtype.char, "d") + name
+    )
 
 
 def adjoint(a: Array) -> Array:
@@ -55,9 +61,18 @@ def matmul(a: Array, b: Array) -> Array:
 def gram(a: Array, *, into: Array | None = None, times: float = 1.0) -> Array:
     """``times * aᴴa``, added in place to the Fortran-ordered ``into`` if given."""
     operand, trans = (a, 2) if a.flags.f_contiguous else (adjoint(a), 0)
-    return blas("syrk", a)(
+    return blas("syrk", a, a if into is None else into)(
         times, operand, beta=1.0, c=into, trans=trans, lower=True, overwrite_c=True
     )
+
+
+def subtract_row(rows: Array, row: Array) -> None:
+    """``rows -= row``, on all of BLAS's threads where the layout allows."""
+    if rows.flags.c_contiguous and rows.size > _THREADED_VALUES:
+        ones = np.ones(len(rows), rows.dtype)
+        blas("ger", rows)(-1.0, row, ones, a=rows.T, overwrite_a=True)
+    else:
+        rows -= row
 
 
 def hermitian_product(h: Array, b: Array) -> Array:
@@ -75,16 +90,18 @@ def add_to_diagonal(h: Array, values: Array | float) -> Array:
 
 
 def shifted(h: Array, shift: Array) -> Array:
-    """A Fortran-ordered ``h + shift``, where a vector stands for a diagonal."""
+    """A Fortran-ordered ``h + shift``, in the shift's type. A vector is a diagonal."""
     if shift.ndim == 2:
-        return np.add(h, shift, order="F")
+        return np.add(h, shift, order="F", dtype=shift.dtype)
     return add_to_diagonal(h.copy("F"), shift)
 
 
 def congruent(h: Array, lower: Array, *, inverse: bool = False) -> Array:
-    """LᵀHL, or L⁻¹HL⁻ᵀ, for real matrices. A Fortran-ordered H is overwritten."""
-    kind = 1 if inverse else 2
-    return linalg.lapack.dsygst(h, lower, itype=kind, lower=True, overwrite_a=1)[0]
+    """LᴴHL, or L⁻¹HL⁻ᴴ. A Fortran-ordered H is overwritten."""
+    kind, name = 1 if inverse else 2, "zhegst" if h.dtype.kind == "c" else "dsygst"
+    return getattr(linalg.lapack, name)(
+        h, lower, itype=kind, lower=True, overwrite_a=1
+    )[0]
 
 
 def cholesky(h: Array, *, overwrite: bool = False) -> Array:
@@ -95,12 +112,16 @@ def cholesky(h: Array, *, overwrite: bool = False) -> Array:
     return factor
 
 
-def solve_lower(lower: Array, b: Array) -> Array:
+def solve_lower(lower: Array, b: Array, *, overwrite: bool = False) -> Array:
     """``lower⁻¹ b``, in the memory order of ``b``."""
     trsm = blas("trsm", lower, b)
     if b.flags.f_contiguous:
-        return trsm(1.0, lower, b, lower=True)
-    return trsm(1.0, lower, b.T, side=1, lower=True, trans_a=1).T
+        return trsm(1.0, lower, b, lower=True, overwrite_b=overwrite)
+    return trsm(1.0, lower, b.T, side=1, lower=True, trans_a=1, overwrite_b=overwrite).T
+
+
+def transposed_lower_product(lower: Array, b: Array) -> Array:
+    return blas("trmm", lower, b)(1.0, lower, b, lower=True, trans_a=1)
 
 
 def solve_lower_transposed(lower: Array, b: Array) -> Array:
@@ -108,7 +129,10 @@ def solve_lower_transposed(lower: Array, b: Array) -> Array:
 
 
 def solve_upper(upper: Array, b: Array) -> Array:
-    return blas("trsm", upper, b)(1.0, upper, b)
+    trsm = blas("trsm", upper, b)
+    if upper.flags.f_contiguous:
+        return trsm(1.0, upper, b)
+    return trsm(1.0, upper.T, b, lower=True, trans_a=1)
 
 
 def lower_product(lower: Array, b: Array) -> Array:
@@ -202,11 +226,12 @@ def norm(a: Array) -> float:
     return float(column_norms(a.reshape(-1, 1))[0])
 
 
-def singular_range(lower: Array) -> tuple[float, float]:
+def singular_range(lower: Array, units: Array | float = 1.0) -> tuple[float, float]:
     """Estimates of a triangle's smallest and largest singular values.
 
-    LAPACK's ``trcon`` works in the 1-norm, which may overstate κ by a factor of n.
-    A few power steps come within a small factor, from inside the range.
+    Its rows are first divided by ``units``. LAPACK's ``trcon`` works in the 1-norm,
+    which may overstate κ by a factor of n. A few power steps come within a small
+    factor, from inside the range.
     """
     lower = np.asfortranarray(lower)
     if not lower.diagonal().all():
@@ -216,7 +241,13 @@ def singular_range(lower: Array) -> tuple[float, float]:
     def norm_of(routine: str) -> float:
         apply, vector = blas(routine, lower), start / linalg.norm(start)
         for trans in (0, 2) * 5:
-            vector = apply(lower, vector, lower=True, trans=trans)
+            # The units stand on the left of L, and so on the right of its inverse.
+            factors = units if routine == "trsv" else 1 / units
+            is_first = (routine == "trsv") == (trans == 0)
+            vector = apply(
+                lower, vector * factors if is_first else vector, lower=True, trans=trans
+            )
+            vector = vector if is_first else vector * factors
             growth = float(linalg.norm(vector, check_finite=False))
             if not growth < np.inf:
                 return np.inf

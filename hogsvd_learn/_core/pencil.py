@@ -9,29 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._progress import stage, tracked
 from . import linalg as la
 from .blocks import Block, FactorBlock, GramBlock
 from .frame import Frame, Lift
+from .lanczos import Operator
 from .linalg import EPS, Array
+from .moments import Moments
 from .space import Whitened
 from .spectrum import SMALL_PI
 
-
-@dataclass(frozen=True)
-class Moments:
-    """The classes' second moments, in orthonormal coordinates."""
-
-    blocks: list[Block]
-    total: Array
-    lifts: tuple[Lift, ...]  # from those coordinates to the columns
-
-    @property
-    def rank(self) -> int:
-        return len(self.total)
-
-    def ridge(self, shrinkage: float) -> float:
-        """α, for which (1 − γ) T + γμI = (1 − γ)(T + αI)."""
-        return shrinkage / (1 - shrinkage) * float(self.total.trace()) / self.rank
+# Classes multiplied in float32 are inverted in it too, from this many operations up.
+SINGLE_OPERATIONS = 2e9
 
 
 @dataclass(frozen=True)
@@ -41,6 +30,8 @@ class Pencil(Whitened):
     own: Array  # the sum of the blocks
     total: Array
     lower: Array
+    kernel: Array | None  # whitened directions that only the ridge holds
+    dtype: type  # in which the long classes are inverted
 
     @classmethod
     def of(
@@ -50,18 +41,47 @@ class Pencil(Whitened):
         total: Array,
         lifts: tuple[Lift, ...],
         weight: float,
+        kernel: Array | None = None,
+        rounding: float = EPS,
     ) -> "Pencil":
         """The problem whose second moments are ``weight`` times these C_i."""
         lower = la.cholesky(total)
-        smallest, largest = la.singular_range(
-            lower / np.sqrt(total.diagonal())[:, None]
+        smallest, largest = la.singular_range(lower, np.sqrt(total.diagonal()))
+        if kernel is not None:
+            kernel = la.transposed_lower_product(lower, kernel)
+            kernel /= la.column_norms(kernel)
+        frame, loss = (
+            Frame(np.sqrt(weight) * lower.T, None, lifts),
+            EPS * (largest / smallest) ** 2,
         )
-        frame = Frame(np.sqrt(weight) * lower.T, None, lifts)
-        return cls(blocks, frame, EPS * (largest / smallest) ** 2, own, total, lower)
+        is_costly = len(blocks) * len(total) ** 3 >= SINGLE_OPERATIONS
+        dtype = np.float32 if rounding > EPS and is_costly else np.float64
+        return cls(blocks, frame, loss, own, total, lower, kernel, dtype)
+
+    @classmethod
+    def shrunk(cls, moments: Moments, shrinkage: float) -> "Pencil":
+        """Each C_i replaced by (1 − γ) C_i + γ μ I / N."""
+        own = moments.total
+        total = la.add_to_diagonal(own.copy("F"), moments.ridge(shrinkage))
+        return cls.of(
+            moments.blocks,
+            own,
+            total,
+            moments.lifts,
+            1 - shrinkage,
+            moments.kernel,
+            moments.rounding,
+        )
 
     @property
     def rank(self) -> int:
-        return len(self.total)
+        return len(self.total) - (0 if self.kernel is None else self.kernel.shape[1])
+
+    def eigh(self, matrix: Array) -> tuple[Array, Array]:
+        if self.kernel is not None:  # sink those directions below all the others
+            matrix = la.gram(self.kernel.T, into=np.asfortranarray(matrix), times=-1.0)
+        values, vectors = super().eigh(matrix)
+        return values[: self.rank], vectors[:, : self.rank]
 
     def first_block(self) -> Array:
         moment = (self.total - self.own) / len(self.blocks)
@@ -69,22 +89,43 @@ class Pencil(Whitened):
         return la.congruent(moment, self.lower, inverse=True)
 
     def resolvent_sum(self, pi: float) -> Array:
-        c = 1 / len(self.blocks)
-        shift = (c + pi) * self.total - c * self.own
-        # Woodbury's update cancels unless π keeps the shift itself well conditioned.
-        short, long = self._by_length() if pi >= SMALL_PI * c else ([], self.blocks)
-        total = self.zeros()
-        if long:
-            for block in long:
-                block.add_resolvent(total, shift)
-            total = la.congruent(total, self.lower)
+        inverses, short = self._inverses(pi)
+        total = self.zeros() if inverses is None else la.congruent(inverses, self.lower)
         if short:
-            root = la.cholesky(shift, overwrite=True)
-            inner = la.add_to_diagonal(self.zeros(), len(short))
-            for block in short:
-                la.gram(_correction(block, root), into=inner, times=-1.0)
-            total += la.congruent(inner, la.solve_lower(root, self.lower))
+            inner = la.add_to_diagonal(la.gram(short.rows, times=-1.0), short.count)
+            total += la.congruent(inner, la.solve_lower(short.root, self.lower))
         return total
+
+    def resolvent_operator(self, pi: float) -> Operator:
+        inverses, short = self._inverses(pi)
+
+        def apply(vectors: Array) -> Array:
+            patterns = la.lower_product(self.lower, vectors)
+            total = short.times(patterns) if short else np.zeros_like(patterns)
+            if inverses is not None:
+                total += la.hermitian_product(inverses, patterns)
+            return la.transposed_lower_product(self.lower, total)
+
+        return apply
+
+    def _inverses(self, pi: float) -> tuple[Array | None, "_Woodbury | None"]:
+        """Σ (C_i + πT)⁻¹ over the long classes, and over the short ones."""
+        c = 1 / len(self.blocks)
+        shift = (c + pi) * self.total
+        shift -= c * self.own
+        # Woodbury's update cancels unless the shift itself is well conditioned.
+        is_firm = (
+            pi >= SMALL_PI * c
+            or (shift.diagonal() > SMALL_PI * c * self.total.diagonal().max()).all()
+        )
+        short, long = self._by_length() if is_firm else ([], self.blocks)
+        inverses = None
+        if long:
+            inverses = self.zeros()
+            rounded: Array = shift.astype(self.dtype, copy=False)
+            for block in tracked(long, "inverting"):
+                block.add_resolvent(inverses, rounded)
+        return inverses, _Woodbury.of(short, shift) if short else None
 
     def damped_squares(self, damping: float) -> Array:
         c = 1 / len(self.blocks)
@@ -92,7 +133,7 @@ class Pencil(Whitened):
         root, (short, long) = la.cholesky(middle), self._by_length()
         whitened_sum = la.solve_lower(self.lower, la.completed(self.own))
         total = la.gram(whitened_sum, times=-c)
-        for block in long:
+        for block in tracked(long, "inverting"):
             block.add_damped_square(total, middle, damping)
         for block in short:
             outer = la.gram(la.solve_lower(root, block.F.T))
@@ -135,8 +176,29 @@ class Pencil(Whitened):
         return short, long
 
 
-def _correction(block: FactorBlock, root: Array) -> Array:
-    """Y, for which (FᵀF + LLᵀ)⁻¹ = L⁻ᵀ (I − YᵀY) L⁻¹."""
-    rows = la.solve_lower(root, block.F.T)
-    inner = la.cholesky(la.add_to_diagonal(la.gram(rows), 1.0), overwrite=True)
-    return la.solve_lower(inner, rows.T)
+@dataclass(frozen=True)
+class _Woodbury:
+    """Σ (F_iᵀF_i + LLᵀ)⁻¹ = L⁻ᵀ (count · I − YᵀY) L⁻¹, for one L and many short F_i."""
+
+    root: Array
+    rows: Array  # Y
+    count: int
+
+    @classmethod
+    def of(cls, blocks: list[FactorBlock], shift: Array) -> "_Woodbury":
+        """``shift`` is LLᵀ, and is overwritten."""
+        with stage("inverting"):
+            root, rows = (
+                la.cholesky(shift, overwrite=True),
+                np.vstack([b.F for b in blocks]),
+            )
+            rows = la.solve_lower(root, rows.T, overwrite=True).T
+            for part in np.split(rows, np.cumsum([len(b.F) for b in blocks])[:-1]):
+                inner = la.add_to_diagonal(la.gram(part.T), 1.0)
+                part[:] = la.solve_lower(la.cholesky(inner), part, overwrite=True)
+        return cls(root, rows, len(blocks))
+
+    def times(self, vectors: Array) -> Array:
+        inner = la.solve_lower(self.root, vectors)
+        correction = la.matmul(la.matmul(inner.T, self.rows.T), self.rows).T
+        return la.solve_lower_transposed(self.root, self.count * inner - correction)

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from .._progress import tracked
 from . import linalg as la
 from .frame import Lift
 from .linalg import Array
-from .pencil import Moments
+from .moments import Moments
 from .space import Space
 
 
@@ -25,7 +26,9 @@ class PrincipalSpace:
         """Keep the leading ``max_rank`` singular directions of the stack."""
         rotation, values, axes = la.svd(space.frame.R)
         rotation = np.asfortranarray(rotation[:, :max_rank])
-        blocks = [block.restricted(rotation) for block in space.blocks]
+        blocks = [
+            block.restricted(rotation) for block in tracked(space.blocks, "turning")
+        ]
         turned = Space.unshrunk(blocks, space.frame.restricted(rotation), space.loss)
         return cls(turned, values[:max_rank], axes[:max_rank])
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from . import linalg as la
 from .blocks import Block, norms_of
-from .linalg import EPS, Array
+from .linalg import EPS, EPS32, Array
 
 # The relative rounding of stored values: one for all the columns, or one for each.
 Precision = float | Array
 
-_EPS32 = float(np.finfo(np.float32).eps)
 _EPS16 = float(np.finfo(np.float16).eps)
 
 
@@ -47,7 +46,7 @@ class RankRule:
         coarseness, noise = precision / eps, EPS * max(n_rows, n_columns)
         if rank_tol is not None:
             return cls(max(rank_tol, EPS), noise, 0.0, eps, coarseness)
-        storage = 3 * min(eps, _EPS32) * np.sqrt(n_columns)
+        storage = 3 * min(eps, EPS32) * np.sqrt(n_columns)
         if eps >= _EPS16:
             # The worst case would cut real directions, so allow for the typical one.
             storage = max(storage, eps * (1 + np.sqrt(n_columns / n_rows)) / 2)
@@ -79,7 +78,7 @@ class RankRule:
         else:
             # A timestamp beside float32 columns has lost nothing to its offset.
             before = np.hypot(now, self.coarseness * offsets)
-        live = np.flatnonzero(now > 2 * min(self.eps, _EPS32) * before)
+        live = np.flatnonzero(now > 2 * min(self.eps, EPS32) * before)
         if live.size == 0:
             raise RankZeroError(
                 "The data has rank 0: every column is all zero, or constant and so "

@@ -1,17 +1,22 @@
-"""The chain from a whitened space to what an estimator reports."""
+"""The chain from the summarised classes to what an estimator reports."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from . import linalg as la
+from .blocks import factors_of
 from .components import Components, Request, find_components
 from .discriminant import DiscriminantRequest, find_features
 from .joint import refine_components
-from .linalg import Array
-from .pencil import Moments
+from .linalg import EPS, Array
+from .moments import Moments
+from .pencil import Pencil
 from .principal import PrincipalSpace
-from .space import Space
+from .space import Space, Whitened
+
+# Inverting unwhitened classes loses eps times the condition number of the shrunk sum.
+MAX_PENCIL_LOSS = 1e-10
 
 
 @dataclass(frozen=True)
@@ -24,33 +29,26 @@ class Solution:
     solver: str
     shrinkage: float
     intercepts: Array | None = None
+    # If common directions were left out: the solve that finds them too.
+    completed: Callable[[], "Solution"] | None = None
 
 
-@dataclass(frozen=True)
-class Prepared:
+@dataclass(frozen=True, kw_only=True)
+class _Summarised:
     """All the work that depends on neither π nor the shrinkage."""
 
-    space: Space
     mean: Array
     solver: str
-    max_rank: int | None
     units: Array | None = None  # what each column was divided by; 0 if it was dropped
 
-    @cached_property
-    def _principal(self) -> PrincipalSpace:
-        return PrincipalSpace.of(self.space, self.max_rank)
-
-    def solve(self, request: Request, names: Sequence[str]) -> Solution:
-        if isinstance(request, DiscriminantRequest):
-            return self._discriminate(self._principal.moments(), request, names)
-        space = self.space
-        if request.shrinkage or (self.max_rank or space.rank) < space.rank:
-            space = self._principal.shrunk(request.shrinkage)
+    def _decompose(
+        self, space: Whitened, request: Request, names: Sequence[str]
+    ) -> Solution:
         # Two classes are diagonal already.
-        find = (
-            refine_components if request.refine and len(names) > 2 else find_components
+        refines = request.refine and len(names) > 2
+        found = (refine_components if refines else find_components)(
+            space, names, request
         )
-        found = find(space, names, request)
         filters = space.frame.filters(found.vectors)
         return Solution(found, filters, self.mean, self.solver, request.shrinkage)
 
@@ -70,3 +68,57 @@ class Prepared:
             features.shrinkage,
             features.intercepts,
         )
+
+
+@dataclass(frozen=True)
+class Prepared(_Summarised):
+    """Whitened classes, which serve any request."""
+
+    space: Space
+    max_rank: int | None
+
+    @cached_property
+    def _principal(self) -> PrincipalSpace:
+        return PrincipalSpace.of(self.space, self.max_rank)
+
+    def solve(self, request: Request, names: Sequence[str]) -> Solution:
+        if isinstance(request, DiscriminantRequest):
+            return self._discriminate(self._principal.moments(), request, names)
+        space = self.space
+        if request.shrinkage or (self.max_rank or space.rank) < space.rank:
+            space = self._principal.shrunk(request.shrinkage)
+        return self._decompose(space, request, names)
+
+
+@dataclass(frozen=True)
+class Unwhitened(_Summarised):
+    """The classes as they came, which serve a request with enough shrinkage."""
+
+    moments: Moments
+
+    def serves(self, request: Request) -> bool:
+        loss = EPS * self.moments.condition(request.shrinkage)
+        return bool(loss <= min(MAX_PENCIL_LOSS, request.tol / 100))
+
+    def solve(self, request: Request, names: Sequence[str]) -> Solution:
+        moments = self.moments
+        if isinstance(request, DiscriminantRequest):
+            return self._discriminate(moments, request, names)
+        if request.defers_common and self._is_worth_keeping():
+            request = replace(request, needs_common=False)
+        solution = self._decompose(
+            Pencil.shrunk(moments, request.shrinkage), request, names
+        )
+        if solution.components.has_all_common:
+            return solution
+        whole = replace(request, needs_common=True, defers_common=False)
+        return replace(solution, completed=partial(self.solve, whole, names))
+
+    def _is_worth_keeping(self) -> bool:
+        """Whether the classes cost little memory and time beside a whole solve."""
+        blocks, width = self.moments.blocks, len(self.moments.total)
+        # A wide fit's way back to the columns holds the caller's X, which may change.
+        if len(self.moments.lifts) > 1:
+            return False
+        rows = [len(F) for F in factors_of(blocks)]
+        return sum(rows) + width * (len(blocks) - len(rows)) <= 4 * width

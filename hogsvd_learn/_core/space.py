@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from .._progress import stage, tracked
 from . import linalg as la
-from .blocks import Block, FactorBlock, GramBlock, factors_of
+from .blocks import Block, FactorBlock, GramBlock, LongBlock, factors_of
 from .frame import Frame
+from .lanczos import Operator
 from .linalg import EPS, Array
 
 # No singular value above this is ever called zero, so the factorisation stays exact.
@@ -45,6 +48,10 @@ class Whitened(ABC):
         """Two singular values of a factor that differ by less than this are equal."""
         return min(self.noise, _LARGEST_ZERO)
 
+    @property
+    def is_shrunk(self) -> bool:
+        return True
+
     def zeros(self) -> Array:
         size = len(self.frame.R)
         return np.zeros((size, size), self.frame.R.dtype, order="F")
@@ -54,12 +61,21 @@ class Whitened(ABC):
         return []
 
     def images(self, vectors: Array) -> list[Array]:
-        """Q_i Z, for the same blocks."""
-        return [la.matmul(Q, vectors) for Q in self.factors()]
+        """Q_i Z, for the same blocks, which must not be shrunk."""
+        return [
+            block.images(vectors)
+            for block in self.blocks
+            if isinstance(block, FactorBlock | LongBlock)
+        ]
 
     def eigh(self, matrix: Array) -> tuple[Array, Array]:
         """The eigenpairs, falling, of a semidefinite function of the P_i."""
-        return la.eigh(matrix)
+        with stage("eigenvectors"):
+            return la.eigh(matrix)
+
+    def resolvent_operator(self, pi: float) -> Operator:
+        """What multiplies a few columns by ``resolvent_sum``."""
+        return partial(la.hermitian_product, self.resolvent_sum(pi))
 
     @abstractmethod
     def first_block(self) -> Array:
@@ -103,9 +119,13 @@ class Space(Whitened):
     def rank(self) -> int:
         return len(self.ridge)
 
+    @property
+    def is_shrunk(self) -> bool:
+        return bool(self.ridge.any())
+
     def factors(self) -> list[Array]:
         factors = factors_of(self.blocks)
-        if self.ridge.any():
+        if self.is_shrunk:
             return [np.vstack([F, np.diag(np.sqrt(self.ridge))]) for F in factors]
         return factors
 
@@ -116,7 +136,7 @@ class Space(Whitened):
 
     def resolvent_sum(self, pi: float) -> Array:
         total = self.zeros()
-        for block in self.blocks:
+        for block in tracked(self.blocks, "inverting"):
             block.add_resolvent(total, self.ridge + pi)
         return total
 
@@ -124,7 +144,7 @@ class Space(Whitened):
         n_classes, total = len(self.blocks), self.zeros()
         offset = self.ridge - 1 / n_classes
         diagonal = 1 + damping * offset
-        for block in self.blocks:
+        for block in tracked(self.blocks, "inverting"):
             block.add_damped_square(total, diagonal, damping)
         la.add_to_diagonal(total, -n_classes * offset**2)
         return total / diagonal / diagonal[:, None]
@@ -140,7 +160,9 @@ class Space(Whitened):
                 energies, block_squares = block.moments_of_images(images[i])
             else:
                 energies, block_squares = block.moments(vectors)
-            if isinstance(block, GramBlock):
+            if images and isinstance(block, LongBlock):
+                energies = la.column_products(images[i], images[i])
+            elif isinstance(block, GramBlock):
                 energies[energies < self.loss + 4 * EPS] = 0
             shares[i] = energies + ridge
             squares += block_squares

@@ -9,10 +9,12 @@ which has the same eigenvectors and tends to Σ (P_i − cI)² as π grows.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from . import linalg as la
+from .lanczos import Operator, largest_eigenpairs
 from .linalg import Array
 from .space import Space, Whitened
 
@@ -26,6 +28,8 @@ _LARGE_PI = 1.0
 _WIDEST_TIE = 1e-9
 # From this singular value down, its square does not fix its vector well enough.
 _SMALL_SIGMA = 0.1
+# From this rank up, Lanczos beats a whole eigendecomposition by enough to matter.
+LANCZOS_RANK = 1200
 
 
 @dataclass(frozen=True)
@@ -74,22 +78,33 @@ def tau_of_deviation(deviations: Array, pi: float, n_classes: int) -> Array:
     return tau_min + deviations * tau_min**3 / n_classes
 
 
-def diagonalise(space: Whitened, pi: float, names: Sequence[str]) -> Spectrum:
-    """The spectrum of K. ``names`` are what errors call the classes."""
+def diagonalise(
+    space: Whitened, pi: float, names: Sequence[str], leading: int | None = None
+) -> Spectrum:
+    """The spectrum of K. ``names`` are what errors call the classes.
+
+    If only the ``leading`` eigenpairs are needed, it may stop at a gap after them.
+    """
     n_classes = len(space.blocks)
     # No P_i + πI has an eigenvalue below this. A pencil's is known only afterwards.
     floor = pi + space.ridge.min() if isinstance(space, Space) else None
     if floor is not None and floor < _NEGLIGIBLE_PI:
         _require_full_rank(space, pi, names)
+    if (
+        floor is not None
+        or space.rank < LANCZOS_RANK
+        or 20 * (leading or 0) > space.rank
+    ):
+        leading = None
     if n_classes == 2:
-        return _cosine_sine(space, pi)
+        return _cosine_sine(space, pi, leading)
     if floor is not None and floor < SMALL_PI / n_classes:
         _, roots, right = la.svd(_deviation_root(space, pi))
         values, vectors = roots**2, la.adjoint(right)
         root_error = space.rounding * roots[0]
         rounding = root_error * (roots + root_error)
     else:
-        values, vectors = space.eigh(_deviation(space, pi))
+        values, vectors = _eigenpairs(space, pi, leading)
         values, shifted = np.maximum(values, 0), 1 / n_classes + pi
         if floor is None:
             floor = (
@@ -105,19 +120,40 @@ def diagonalise(space: Whitened, pi: float, names: Sequence[str]) -> Spectrum:
     return Spectrum(values, vectors, label_ties(values, slack), slack)
 
 
-def _deviation(space: Whitened, pi: float) -> Array:
-    """K, straight from the definition of T_π unless that would cancel."""
+def _eigenpairs(space: Whitened, pi: float, leading: int | None) -> tuple[Array, Array]:
+    """Of K, straight from the definition of T_π unless that would cancel."""
     n_classes = len(space.blocks)
     shifted = 1 / n_classes + pi
     if pi > _LARGE_PI:
-        return space.damped_squares(1 / shifted)
+        matrix = space.damped_squares(1 / shifted)
+        found = leading and _leading_pairs(
+            space, partial(la.hermitian_product, matrix), 1.0, 0.0, leading
+        )
+        return found or space.eigh(matrix)
+    scale, offset = shifted**3, n_classes * shifted**2
     try:
-        total = space.resolvent_sum(pi)
+        if leading and (
+            found := _leading_pairs(
+                space, space.resolvent_operator(pi), scale, offset, leading
+            )
+        ):
+            return found
+        matrix = space.resolvent_sum(pi)
     except np.linalg.LinAlgError:
         _require_invertible(0.0, space, pi)
         raise
-    total *= shifted**3
-    return la.add_to_diagonal(total, -n_classes * shifted**2)
+    matrix *= scale
+    return space.eigh(la.add_to_diagonal(matrix, -offset))
+
+
+def _leading_pairs(
+    space: Whitened, operator: Operator, scale: float, offset: float, count: int
+) -> tuple[Array, Array] | None:
+    """Of scale · operator − offset, which is zero on any direction that is no data."""
+    found = largest_eigenpairs(
+        lambda Z: scale * operator(Z) - offset * Z, len(space.frame.R), count
+    )
+    return found if found and abs(found[0][-1]) > 100 * space.noise else None
 
 
 def _require_invertible(floor: float, space: Whitened, pi: float) -> None:
@@ -140,9 +176,13 @@ def _deviation_root(space: Whitened, pi: float) -> Array:
     return root
 
 
-def _cosine_sine(space: Whitened, pi: float) -> Spectrum:
+def _cosine_sine(space: Whitened, pi: float, leading: int | None) -> Spectrum:
     """Z from the CS decomposition, as T_π cannot tell σ² from 1 − σ²."""
-    shares, vectors = space.eigh(space.first_block())
+    first = space.first_block()
+    found = leading and _leading_pairs(
+        space, partial(la.hermitian_product, first), 1.0, 0.5, leading
+    )
+    shares, vectors = (found[0] + 0.5, found[1]) if found else space.eigh(first)
     smaller = np.sqrt(np.maximum(np.minimum(shares, 1 - shares), 0))
     factors = space.factors()
     if len(factors) == 2:
@@ -161,7 +201,7 @@ def _cosine_sine(space: Whitened, pi: float) -> Spectrum:
         ties = label_ties(smaller**2, space.noise)
         _require_invertible(pi + smaller[0] ** 2, space, pi)
     values = sum(deviation_of_share(p, pi, 2) for p in (smaller**2, 1 - smaller**2))
-    return Spectrum(np.asarray(values), vectors[:, order], ties, np.zeros(space.rank))
+    return Spectrum(np.asarray(values), vectors[:, order], ties, np.zeros(len(order)))
 
 
 def _right_singular(factor: Array) -> tuple[Array, Array]:

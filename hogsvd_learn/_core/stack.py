@@ -24,20 +24,28 @@ class Stack:
     units: Array | None = None  # what each column was divided by; 0 if it was dropped
 
     def standardised(self, rule: RankRule) -> "Stack":
-        """With columns of norm 1, or of zeros where they hold only rounding."""
+        """With columns of norm 1, or of zeros where they hold only rounding.
+
+        This stack's blocks are overwritten.
+        """
         units = rule.live_norms(self.norms, self.offsets)
         factors = la.reciprocal(units)
-        blocks = [block.scaled(factors) for block in self.blocks]
+        blocks = [block.scaled(factors, overwrite=True) for block in self.blocks]
         return replace(self, blocks=blocks, offsets=self.offsets * factors, units=units)
 
 
 def stack_summaries(
-    summaries: Sequence[Summary], scales: Array, center: str | None
+    summaries: Sequence[Summary],
+    scales: Array,
+    center: str | None,
+    *,
+    consume: bool = False,
 ) -> Stack:
     """Weight class i by ``scales[i]``; the weights are then to sum to one.
 
     Under ``center="split"`` the stack is the globally centred one, but each class is
-    centred on its own mean, and the means follow as one more block.
+    centred on its own mean, and the means follow as one more block. With ``consume``,
+    the summaries are overwritten.
     """
     shares = scales * [summary.weight for summary in summaries]
     means = np.array([summary.origin for summary in summaries])
@@ -48,7 +56,9 @@ def stack_summaries(
         mean = base + np.einsum("i,ij->j", shares, means - base)
     origins = means if center == "class" else mean[None]
     steps = np.zeros_like(means) if center == "split" else means - origins
-    blocks = [_block(*each) for each in zip(summaries, scales, steps, strict=True)]
+    blocks = [
+        _block(*each, consume) for each in zip(summaries, scales, steps, strict=True)
+    ]
     if center == "split":
         blocks.append(FactorBlock(np.sqrt(shares)[:, None] * (means - mean)))
     offsets = np.abs(mean)
@@ -57,19 +67,27 @@ def stack_summaries(
     return Stack(blocks, mean, origins, offsets, norms_of(blocks))
 
 
-def _block(summary: Summary, scale: float, step: Array) -> Block:
+def _block(summary: Summary, scale: float, step: Array, consume: bool) -> Block:
     """The second moment about a point ``step`` away from the summary's origin."""
     parts = [*summary.pending]
     if summary.triangle is not None:
         parts.insert(0, summary.triangle)
     if step.any() or not parts:
         parts.append(np.sqrt(summary.weight) * step[None])
-    rows = np.vstack(parts)
+    is_spare = consume and len(parts) == 1
+    rows = (
+        parts[0].astype(float, copy=False)
+        if is_spare
+        else np.vstack(parts, dtype=float)
+    )
     rows *= np.sqrt(scale)
     if summary.gram is not None:
-        gram = np.asfortranarray(scale * summary.gram)
+        gram = np.asfortranarray(summary.gram) if consume else summary.gram.copy("F")
+        gram *= gram.dtype.type(scale)
         if rows.any():
-            check_squares(la.gram(rows, into=gram).diagonal(), rows)
+            with np.errstate(over="ignore"):
+                gram = la.gram(rows.astype(gram.dtype, copy=False), into=gram)
+            check_squares(gram.diagonal(), rows)
         return GramBlock(gram)
     if summary.triangle is not None and len(parts) > 1:
         n = len(step)

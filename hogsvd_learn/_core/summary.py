@@ -1,10 +1,19 @@
 """Stage 1: a class's rows as a summary that merges with others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .linalg import SAFE_SQUARES, Array, extend_triangle, gram
+from .linalg import (
+    SAFE_SINGLE_SQUARES,
+    SAFE_SQUARES,
+    Array,
+    extend_triangle,
+    gram,
+    matmul,
+    subtract_row,
+)
 
 
 class GramUnsafe(Exception):
@@ -29,13 +38,13 @@ class Summary:
 
     @classmethod
     def of_rows(cls, rows: Array, weights: Array | None, *, centre: bool) -> "Summary":
-        """Summarise float64 rows of positive weight, overwriting them."""
+        """Summarise floating rows of positive weight, overwriting them."""
         count, weight = len(rows), len(rows) if weights is None else weights.sum()
         origin = np.zeros(rows.shape[1])
         if centre:
             origin, rows, weights = _remove_mean(rows, weights)
         if weights is not None:
-            rows *= np.sqrt(weights)[:, None]
+            rows *= np.sqrt(weights).astype(rows.dtype)[:, None]
         return cls(float(weight), count, origin, (rows,) if len(rows) else ())
 
     def merged(self, other: "Summary") -> "Summary":
@@ -54,20 +63,27 @@ class Summary:
             self.origin + (other.weight / weight) * step,
             pending,
             other.triangle if self.triangle is None else self.triangle,
-            sum(grams[1:], grams[0]) if grams else None,
+            np.add(*grams, dtype=float) if len(grams) == 2 else next(iter(grams), None),
         )
 
     def folded(self, *, as_gram: bool) -> "Summary":
         """The same scatter, with the pending rows folded if there are enough."""
         if sum(map(len, self.pending)) < len(self.origin):
             return self
-        rows = self.pending[0] if len(self.pending) == 1 else np.vstack(self.pending)
         if not as_gram:
-            triangle = extend_triangle(self.triangle, rows)
+            triangle = extend_triangle(self.triangle, _joined(self.pending))
             return replace(self, pending=(), triangle=triangle)
-        product = _checked_gram(rows)
+        # Most often there is one long block and the step between two means.
+        longest, *others = sorted(self.pending, key=len, reverse=True)
+        product = gram(longest)
+        if others:
+            product = gram(
+                _joined(others).astype(product.dtype, copy=False), into=product
+            )
+        for rows in self.pending:  # the diagonal also shows NaN and inf, without a pass
+            check_squares(product.diagonal(), rows)
         if self.gram is not None:
-            product += self.gram
+            product = np.add(product, self.gram, dtype=float)
         return replace(self, pending=(), gram=product)
 
 
@@ -88,22 +104,19 @@ def _remove_mean(
         rows[swap], weights[swap] = rows[swap[::-1]], weights[swap[::-1]]
         shares = weights / weights.sum()
     first, rest = rows[0], rows[1:]
-    rest -= first
-    step = np.einsum("i,ij->j", shares[1:], rest)
-    rest -= step / (1 + np.sqrt(shares[0]))
-    return first + step, rest, None if weights is None else weights[1:]
+    subtract_row(rest, first)
+    step = matmul(shares[None, 1:].astype(rows.dtype), rest)[0]
+    subtract_row(rest, step / float(1 + np.sqrt(shares[0])))
+    return first.astype(float) + step, rest, None if weights is None else weights[1:]
 
 
-def _checked_gram(rows: Array) -> Array:
-    """``rowsᵀrows``. Its diagonal also shows NaN and inf, without a pass for them."""
-    product = gram(rows)
-    check_squares(product.diagonal(), rows)
-    return product
+def _joined(parts: Sequence[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.vstack(parts)
 
 
 def check_squares(squares: Array, rows: Array) -> None:
     """Raise unless these sums of squares of the columns kept all their digits."""
-    tiny, huge = SAFE_SQUARES
+    tiny, huge = SAFE_SINGLE_SQUARES if squares.dtype == np.float32 else SAFE_SQUARES
     if not (squares < huge).all() or rows[:, squares < tiny].any():
         raise GramUnsafe
 

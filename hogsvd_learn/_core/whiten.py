@@ -1,21 +1,24 @@
 """Stage 3: A = QR in the row space, so that the blocks P_i = Q_iᴴQ_i sum to I."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
+from .._progress import tracked
 from . import linalg as la
-from .blocks import Block, FactorBlock, factors_of
-from .frame import Cut, Frame, row_space_frame, triangular_frame
+from .blocks import Block, FactorBlock, LongBlock, factors_of
+from .frame import Cut, row_space_frame, triangular_frame
+from .gram_rank import MAX_GRAM_LOSS, ClassNorms, factor_total, total_of
 from .linalg import EPS, Array
 from .rank import RankRule
 from .space import Space
-from .summary import GramUnsafe, check_squares
+from .summary import GramUnsafe
 
-# Working from AᴴA loses eps·κ². These are the most that each use may lose.
-MAX_GRAM_LOSS = 1e-9
+# One step of Cholesky QR loses eps·κ², and is enough if that is within this.
 MAX_CHOLESKY_QR_LOSS = 2e-13
+# A sketch pays from this many rows a column in every class, and this many columns.
+_LONG, _WIDE_ENOUGH = 4, 32
 
 
 def whiten_factors(
@@ -28,10 +31,17 @@ def whiten_factors(
     bounds = np.cumsum([len(F) for F in factors])
 
     def equilibrated() -> Array:
-        rows = np.vstack([F if len(live) == width else F[:, live] for F in factors])
-        rows /= units
+        rows = np.empty(
+            (bounds[-1], len(live)), np.result_type(*{F.dtype for F in factors})
+        )
+        for F, part in zip(factors, np.split(rows, bounds[:-1]), strict=True):
+            np.divide(F if len(live) == width else F[:, live], units, out=part)
         return rows
 
+    is_long = min(map(len, factors)) >= _LONG * len(live) and len(live) >= _WIDE_ENOUGH
+    if is_long and (found := _sketched_cholesky_qr(equilibrated(), bounds, rule)):
+        long, lower, loss = found
+        return Space.unshrunk(long, triangular_frame(lower, units, live, width), loss)
     if bounds[-1] < len(live):
         Q, loss, cut = _column_space_of_wide(equilibrated(), rule)
         R = la.matmul(la.adjoint(Q), equilibrated())
@@ -51,7 +61,7 @@ def _cholesky_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float, Cut]
     """QR in a third of Householder's time, or None unless it is as good."""
     try:
         lower = la.cholesky(la.gram(rows), overwrite=True)
-        loss, _ = _gram_loss(lower, rule, MAX_CHOLESKY_QR_LOSS)
+        loss = _gram_loss(*la.singular_range(lower), rule, MAX_CHOLESKY_QR_LOSS)
     except (linalg.LinAlgError, GramUnsafe):
         return None
     return (
@@ -60,6 +70,42 @@ def _cholesky_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float, Cut]
         loss,
         Cut(),
     )
+
+
+def _sketched_cholesky_qr(
+    rows: Array, bounds: Array, rule: RankRule
+) -> tuple[list[Block], Array, float] | None:
+    """The blocks, Rᴴ and the loss, or None. The rows are overwritten.
+
+    Random sums of the rows have nearly their R. Dividing by it leaves the rows so well
+    conditioned that Cholesky QR is as accurate as Householder's, and that takes only
+    the classes' Gram matrices, which the later stages need anyway.
+    """
+    rng, (n_rows, width) = np.random.default_rng(0), rows.shape
+    places = rng.integers(_LONG * width, size=n_rows), np.arange(n_rows)
+    summing = sparse.csr_array(
+        (rng.choice([-1.0, 1.0], n_rows), places), (_LONG * width, n_rows)
+    )
+    try:
+        first = la.cholesky(la.gram(summing @ rows), overwrite=True)
+        if not rule.is_clear(*la.singular_range(first)):
+            return None
+        rows = la.adjoint(la.solve_lower(first, la.adjoint(rows), overwrite=True))
+        parts = np.split(rows, bounds[:-1])
+        squares = [la.gram(part) for part in parts]
+        second = la.cholesky(sum(squares[1:], squares[0]))
+        loss = _gram_loss(*la.singular_range(second), rule, MAX_CHOLESKY_QR_LOSS)
+    except (linalg.LinAlgError, GramUnsafe):
+        return None
+    lower = la.lower_product(first, second)
+    smallest, largest = la.singular_range(lower)
+    if not rule.is_clear(smallest, largest):
+        return None
+    blocks: list[Block] = [
+        LongBlock(la.congruent(square, second, inverse=True), part, second)
+        for square, part in zip(squares, parts, strict=True)
+    ]
+    return blocks, lower, max(loss, EPS * largest / smallest)
 
 
 def _householder_qr(rows: Array, rule: RankRule) -> tuple[Array, Array, float, Cut]:
@@ -92,73 +138,36 @@ def _range_of_triangle(
     return basis, float(EPS * values[0] / values[rank - 1]), cut
 
 
-def _gram_loss(lower: Array, rule: RankRule, allowed: float) -> tuple[float, float]:
-    """eps·κ² and the largest singular value, if the first is within ``allowed``."""
-    smallest, largest = la.singular_range(lower)
+def _gram_loss(
+    smallest: float, largest: float, rule: RankRule, allowed: float
+) -> float:
+    """eps·κ², if that is within ``allowed`` and the rank is beyond doubt."""
     if EPS * largest**2 > allowed * smallest**2 or not rule.is_clear(smallest, largest):
         raise GramUnsafe
-    return EPS * (largest / smallest) ** 2, largest
+    return EPS * (largest / smallest) ** 2
 
 
 def whiten_grams(
-    blocks: Sequence[Block],
-    rule: RankRule,
-    offsets: Array,
-    class_norms: Callable[[Array], Array],
+    blocks: Sequence[Block], rule: RankRule, offsets: Array, class_norms: ClassNorms
 ) -> Space:
     """Whiten by a Cholesky factor of AᵀA, or raise ``GramUnsafe``.
 
-    AᵀA cannot tell a dependent column from a nearly dependent one, so the kernel
-    that it suggests is checked on the rows: ``class_norms`` gives ‖A_i d‖ for each
-    row d of its argument. The blocks are overwritten.
+    The blocks are overwritten.
     """
     width = len(offsets)
-    total = np.zeros((width, width), order="F")
-    for block in blocks:
-        block.add_to(total)
-        if isinstance(block, FactorBlock):
-            check_squares(total.diagonal(), block.F)
     live, units = rule.equilibrate(blocks, offsets)
-    total = (total if len(live) == width else total[np.ix_(live, live)]) / units
-    factor, order = _revealing_cholesky(total / units[:, None])
-    rank = factor.shape[1]
-    lower, chosen = np.asfortranarray(factor[:rank]), order[:rank]
-    loss, largest = _gram_loss(lower, rule, MAX_GRAM_LOSS)
-
-    frame: Frame
-    if rank == len(live):
+    found = factor_total(total_of(blocks, live), units, live, width, rule, class_norms)
+    lower, chosen = found.lower, found.order[: found.rank]
+    loss = _gram_loss(found.smallest, found.largest, rule, MAX_GRAM_LOSS)
+    if found.rank == len(live):
         frame = triangular_frame(lower, units, live, width)
     else:
-        kernel = np.zeros((len(live) - rank, width))
-        kernel[:, live[order]] = _kernel(factor) / units[order]
-        residuals = class_norms(kernel)
-        if not rule.is_rounding(residuals, largest):
-            raise GramUnsafe
-        cut = Cut(la.norm(residuals), largest * np.sqrt(EPS / loss))
+        R = found.factor[np.argsort(found.order)].T * units
         frame = row_space_frame(
-            factor[np.argsort(order)].T * units, units, live, width, cut
+            R, units, live, width, Cut(found.dropped, found.smallest)
         )
     lower = np.asfortranarray(lower * units[chosen, None])
-    whitened = [block.whitened(live[chosen], lower) for block in blocks]
+    whitened = [
+        block.whitened(live[chosen], lower) for block in tracked(blocks, "whitening")
+    ]
     return Space.unshrunk(whitened, frame, loss)
-
-
-def _revealing_cholesky(total: Array) -> tuple[Array, Array]:
-    """L and an order with total[order][:, order] ≈ LLᵀ, less the tiny pivots."""
-    tiny = EPS / MAX_GRAM_LOSS * total.diagonal().max()
-    try:
-        lower = la.cholesky(total)
-        if lower.diagonal().min() ** 2 > tiny:
-            return lower, np.arange(len(total))
-    except linalg.LinAlgError:
-        pass
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(total, tol=tiny, lower=True)
-    if rank == len(total):
-        raise GramUnsafe
-    return np.tril(factor[:, :rank]), pivots - 1
-
-
-def _kernel(factor: Array) -> Array:
-    """Orthonormal rows d with dL = 0, for a lower-trapezoidal L."""
-    n, rank = factor.shape
-    return la.Householder(factor.copy("F")).times(np.eye(n, n - rank, -rank)).T

@@ -1,5 +1,6 @@
 """What the estimators share: parameter checks and the fitted state."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ SOLVED_NAMES = frozenset(
     isolated_components_ isolated_classes_ common_components_
     _isolated _common _extra_filters _column_norms _n_features_out""".split()  # noqa: SIM905
 )
+_COMMON_NAMES = ("common_components_", "_common", "_extra_filters")
 
 
 class AllIsolatedWarning(UserWarning):
@@ -129,6 +131,32 @@ class BaseHOGSVD(FittedComponents):
     def _centres_classes(self) -> bool:
         return self.center == "class"
 
+    def __getattr__(self, name: str) -> Any:
+        # Not properties, since whatever inspects an estimator reads all of those.
+        if name in _COMMON_NAMES and "_completed" in vars(self):
+            self._complete()
+            return vars(self)[name]
+        raise AttributeError(
+            f"{type(self).__name__!r} object has no attribute {name!r}"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._complete()
+        return super().__getstate__()
+
+    def _complete(self) -> None:
+        """Find the common directions, if the fit left them for later."""
+        if completed := vars(self).get("_completed"):
+            self.__dict__.update(_common_state(completed()))
+            self.__dict__.pop("_completed", None)
+
+    def _kept_kinds(self) -> tuple[Array, Array]:
+        if "_completed" in vars(self):  # only if nothing kept is common
+            return self._isolated[self._isolated < self.n_components_], np.empty(
+                0, np.intp
+            )
+        return super()._kept_kinds()
+
     def _setup(self, solver: str = "qr", random_state: Any = None) -> Setup:
         """Check every parameter but π and the shrinkage."""
         checks.check_choice(self.center, "center", (None, "global", "class"))
@@ -163,7 +191,7 @@ class BaseHOGSVD(FittedComponents):
         columns = rows.column_state()
         source = training_source(rows, labels)
         problem = Problem(source, labels, rows.eps, setup)
-        solution = problem.solve(request)
+        solution = problem.solve(replace(request, defers_common=True))
         self._review(source, labels, solution)
         n_rows = int(labels.counts.sum())
         return columns | solution_state(
@@ -187,7 +215,11 @@ def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:
 
 
 def _is_fitted_name(name: str) -> bool:
-    return name in SOLVED_NAMES or (name.endswith("_") and not name.startswith("_"))
+    return (
+        name in SOLVED_NAMES
+        or name == "_completed"
+        or (name.endswith("_") and not name.startswith("_"))
+    )
 
 
 def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
@@ -243,9 +275,18 @@ def solution_state(
     found = solution.components
     if solution.shrinkage == 0:
         _warn_if_all_isolated(len(found.isolated), found.rank, n_rows)
-    return component_state(solution, classes, column_norms) | {
+    state = component_state(solution, classes, column_norms) | {
         "isolated_components_": found.patterns[found.isolated],
         "isolated_classes_": classes[found.owners[found.isolated]],
-        "common_components_": found.patterns[found.common],
-        "_extra_filters": solution.filters[found.n_kept :].copy(),
     }
+    if solution.completed is None:
+        return state | _common_state(solution)
+    del state["_common"]
+    return state | {"_completed": solution.completed}
+
+
+def _common_state(solution: Solution) -> dict[str, Any]:
+    found = solution.components
+    extra_filters = solution.filters[found.n_kept :].copy()
+    values = found.patterns[found.common], found.common, extra_filters
+    return dict(zip(_COMMON_NAMES, values, strict=True))

@@ -7,6 +7,7 @@ from sklearn.utils import Tags
 
 from .._core import checks
 from .._core.discriminant import LEAST_TUNED, DiscriminantRequest
+from .._progress import showing
 from .._routes.problem import Problem
 from .._routes.sources import project_rows, training_source
 from .._routes.weighted import Setup
@@ -125,8 +126,9 @@ class DiscriminantHOGSVD(FittedComponents):
             pooling=float(self.pooling),
             sizes=np.maximum(labels.totals, labels.counts),
         )
-        problem = Problem(training_source(rows, labels), labels, rows.eps, setup)
-        solution = problem.solve(request)
+        with showing(self.verbose):
+            problem = Problem(training_source(rows, labels), labels, rows.eps, setup)
+            solution = problem.solve(request)
         own = {"intercept_": solution.intercepts, "shrinkage_": solution.shrinkage}
         self._replace_state(
             columns

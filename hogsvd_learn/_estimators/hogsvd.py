@@ -7,6 +7,7 @@ import numpy as np
 from .._core.linalg import Array
 from .._input.labels import Labels, read_labelled
 from .._input.rows import Rows
+from .._progress import showing
 from .base import check_pi_and_shrinkage
 from .tabular import TabularHOGSVD
 
@@ -51,8 +52,8 @@ class HOGSVD(TabularHOGSVD):
     solver : {"auto", "gram", "qr", "randomized"}, default="auto"
         "gram" works from XᵀX (XXᵀ for wide X), and hands over to "qr" where that would
         lose more than about 1e-9. "randomized" approximates ``max_rank`` directions.
-        "auto" tries "gram" unless X is tall and every class has fewer rows than
-        columns, and takes "randomized" if ``max_rank`` is set and the exact routes
+        "auto" tries "gram" unless an unshrunk X is tall and every class has fewer rows
+        than columns, and takes "randomized" if ``max_rank`` is set and the exact routes
         would not fit in memory.
     random_state : int or RandomState, optional
         Seeds the randomized solver.
@@ -60,6 +61,8 @@ class HOGSVD(TabularHOGSVD):
         Keep only the components that this class owns: all of them, or the first
         ``n_components``. With ``center="class"``, balanced classes and some shrinkage,
         these are what varies in a target but not in its background.
+    verbose : bool, default=False
+        Show the progress of ``fit``, stage by stage.
 
     Attributes
     ----------
@@ -68,7 +71,9 @@ class HOGSVD(TabularHOGSVD):
     filters_ : ndarray of shape (n_components, n_features)
         Rows of V's pseudoinverse, which give the coordinates.
     isolated_components_, common_components_ : ndarray of shape (dimension, n_features)
-        Every isolated and every common pattern, whatever ``n_components`` is.
+        Every isolated and every common pattern, whatever ``n_components`` is. After a
+        shrunk fit of over a thousand columns, the common ones may be solved for only
+        when they are first read, or when the model is pickled.
     isolated_classes_ : ndarray of shape (dimension,)
         The label that owns each isolated pattern.
     component_classes_ : ndarray of shape (n_components,)
@@ -113,6 +118,7 @@ class HOGSVD(TabularHOGSVD):
         solver: str = "auto",
         random_state: Any = None,
         target_class: Any = None,
+        verbose: bool = False,
     ) -> None:
         self.n_components = n_components
         self.pi = pi
@@ -126,6 +132,7 @@ class HOGSVD(TabularHOGSVD):
         self.rank_tol = rank_tol
         self.solver = solver
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Split the rows by label and learn V.
@@ -146,9 +153,9 @@ class HOGSVD(TabularHOGSVD):
         setup = self._setup(self.solver, self.random_state)
         rows, labels = self._labelled_rows(X, y, sample_weight)
         labels = self._training_labels(labels)
-        self._replace_state(
-            self._decompose(rows, labels, setup, self.pi, self.shrinkage)
-        )
+        with showing(self.verbose):
+            state = self._decompose(rows, labels, setup, self.pi, self.shrinkage)
+        self._replace_state(state)
         return self
 
     def _samples(self, X: Any, y: Any, work: str) -> tuple[Rows, Labels, Array]:

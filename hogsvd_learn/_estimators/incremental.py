@@ -21,7 +21,7 @@ from .._input.frames import read_vector
 from .._input.labels import Labels
 from .._input.rows import Rows, check_same_columns
 from .._input.weights import misspelt_keys
-from .._routes.problem import prepare_by_qr
+from .._routes.problem import solve_triangles
 from .._routes.sources import training_source
 from .._routes.stream import Stream
 from .._routes.table import BLOCK_VALUES, Table
@@ -170,9 +170,10 @@ class IncrementalHOGSVD(TabularHOGSVD):
 
     def _solve(self, stream: Stream) -> dict[str, Any]:
         classes, stack, rule = stream.stack(self._checked_setup())
-        prepared = prepare_by_qr(stack, rule, self.max_rank)
         request = self._request(self.pi, self.shrinkage, classes)
-        solution = prepared.solve(request, class_names(classes))
+        solution = solve_triangles(
+            stack, rule, self.max_rank, request, class_names(classes)
+        )
         n_rows = sum(stream.summaries[label].count for label in keys_of(classes))
         return solution_state(
             solution, classes, rule.live_norms(stack.norms, stack.offsets), n_rows
@@ -191,14 +192,11 @@ class IncrementalHOGSVD(TabularHOGSVD):
         super()._require_fitted()
 
     def __getattr__(self, name: str) -> Any:
-        # Not properties, since whatever inspects an estimator reads all of those.
         if name not in SOLVED_NAMES or not self._has_rows():
-            raise AttributeError(
-                f"{type(self).__name__!r} object has no attribute {name!r}"
-            )
+            return super().__getattr__(name)
         stream = self._stream
         # A later batch may yet bring the class, so this is no error.
-        if fault := misspelt_keys(self.class_weight, stream.classes):
+        if fault := misspelt_keys(self.class_weight, stream.seen):
             warn(fault)
         warn_of_stray_classes(stream.classes, stream.n_rows)
         try:

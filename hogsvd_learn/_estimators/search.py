@@ -80,7 +80,11 @@ class Search:
             )
             return [_failure(lacking)] * len(self.candidates)
         problem = Problem(
-            source_of(self.rows, labels), labels, self.rows.eps, self.setup
+            source_of(self.rows, labels),
+            labels,
+            self.rows.eps,
+            self.setup,
+            is_reused=True,
         )
         outcomes = {}
         for run in self._runs():
@@ -125,6 +129,7 @@ class Search:
             self.request,
             pi=resolve_pi(candidate["pi"], len(classes)),
             shrinkage=float(candidate["shrinkage"]),
+            needs_common=False,
             target=target_position(self.target_class, classes),  # a fold may lack some
         )
         solution = problem.solve(request)

@@ -66,14 +66,15 @@ class TabularHOGSVD(BaseHOGSVD):
         return self._part(self._fitted_rows(X), components)
 
     def _part(self, rows: Rows, components: str | Sequence[int] | Array) -> Any:
-        indices = select_components(
-            components, self.n_components_, self._isolated, self._common
-        )
+        indices = select_components(components, self.n_components_, *self._kept_kinds())
+        filters, patterns = self.filters_[indices], self.components_[indices]
         if isinstance(components, str) and components != "other":
-            filters = np.vstack([self.filters_, self._extra_filters])[indices]
             patterns = getattr(self, f"{components}_components_")
-        else:
-            filters, patterns = self.filters_[indices], self.components_[indices]
+            if len(patterns) > len(indices):
+                filters = np.vstack([self.filters_, self._extra_filters])
+            else:
+                filters = self.filters_
+            filters = filters[getattr(self, f"_{components}")]
         coordinates = Rows.read_any(
             project_rows(rows, filters, self.mean_), "X", keep_lazy=True
         )

@@ -8,10 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._core.linalg import EPS, Array, column_norms
-from .._core.rank import storage_eps
+from .._core.linalg import EPS, EPS32, Array, column_norms
 
-_EPS32 = storage_eps(np.dtype(np.float32))
 _SAMPLES = 24
 
 
@@ -23,14 +21,14 @@ def recorded_eps(rows: Array) -> float:
     if len(rows) < _SAMPLES or np.array_equal(sample, np.round(sample)):
         return EPS
     is_single = _sums_to_its_rounding(sample) or all(map(_is_scaled_single, sample.T))
-    return _EPS32 if is_single else EPS
+    return EPS32 if is_single else EPS
 
 
 def _sums_to_its_rounding(sample: Array) -> bool:
     """An average reference that holds only that well. Filtering does not hide this."""
     sums, sizes = np.abs(sample.sum(axis=1)), column_norms(sample.T)
     return bool(
-        (sums <= 10 * _EPS32 * sizes).all() and (sums > 1e-3 * _EPS32 * sizes).any()
+        (sums <= 10 * EPS32 * sizes).all() and (sums > 1e-3 * EPS32 * sizes).any()
     )
 
 

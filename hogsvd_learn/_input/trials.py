@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.linalg import Array, reciprocal, slices
+from .._core.linalg import EPS32, Array, reciprocal, slices
 from .._core.rank import storage_eps
 from .._warn import warn
 from .classes import encode
@@ -22,7 +22,7 @@ _ASYMMETRY = 1e-5
 _NEGATIVITY = 1e-4
 # A covariance's rounding hides directions the size of its root. As the precision of
 # rows, these cut a little above that, for float64 and for float32.
-_ROOT_OF_DOUBLE, _ROOT_OF_SINGLE = storage_eps(np.dtype(np.float32)), 2e-3
+_ROOT_OF_DOUBLE, _ROOT_OF_SINGLE = EPS32, 2e-3
 
 
 @dataclass(frozen=True)

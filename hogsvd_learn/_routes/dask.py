@@ -6,12 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from .._core.linalg import Array
 from .._input.frames import read_chunk, read_vector
 from .._input.labels import SKIPPED, Labels, chunk_codes
 from .._input.lazy import LazyRows, LazyVector, join, require_same_length
 from .._input.weights import read_weights
+from .._progress import is_shown, showing
 from .table import T, Table, output_dtype, project
 
 
@@ -55,7 +57,13 @@ class DaskTable:
             pairs = zip(level[::2], level[1::2], strict=False)
             odd = level[-1:] if len(level) % 2 else []
             level = [delayed(_combine)(combine, a, b) for a, b in pairs] + odd
-        return level[0].compute()
+        if not is_shown():
+            return level[0].compute()
+        from tqdm.dask import TqdmCallback
+
+        # A cluster does not call back, but has its own dashboard.
+        with showing(False), TqdmCallback(desc="reading chunks", tqdm_class=tqdm):
+            return level[0].compute()
 
 
 def _span(lazy: LazyVector | None, held: Array | None, start: int, stop: int) -> Any:

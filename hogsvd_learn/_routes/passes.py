@@ -13,6 +13,7 @@ from .._core import linalg as la
 from .._core.linalg import SAFE_SQUARES, Array
 from .._core.summary import GramUnsafe, Summary, merge_by_class
 from .._input.labels import SKIPPED
+from .._progress import stage
 from .table import Source, Table, centred_product, check_finite
 
 # Above this share of stored entries, BLAS on dense blocks beats a sparse product.
@@ -30,14 +31,17 @@ class Projection:
 def summarise(
     source: Source,
     *,
-    as_gram: bool,
     centre: bool,
+    products: type | None = None,
     projection: Projection | None = None,
 ) -> dict[Any, Summary]:
-    """The summary of each class that has rows, by its code."""
+    """The summary of each class that has rows, by its code.
+
+    Long classes become Gram matrices of the type ``products``, or else triangles.
+    """
     summaries = source.reduce(
-        partial(_summarise, as_gram=as_gram, centre=centre, projection=projection),
-        partial(_merge_if_safe, as_gram=as_gram),
+        partial(_summarise, products=products, centre=centre, projection=projection),
+        partial(_merge_if_safe, as_gram=products is not None),
     )
     if summaries is None:
         raise GramUnsafe
@@ -45,16 +49,21 @@ def summarise(
 
 
 def _summarise(
-    table: Table, *, as_gram: bool, centre: bool, projection: Projection | None
+    table: Table, *, products: type | None, centre: bool, projection: Projection | None
 ) -> dict[Any, Summary] | None:
     """None stands for ``GramUnsafe``, which a Dask worker would log as a failure."""
     summaries: dict[Any, Summary] = {}
+    n_rows = int(np.count_nonzero(table.codes != SKIPPED))
     try:
-        with np.errstate(invalid="ignore", over="ignore"):
-            for code, summary in _block_summaries(table, as_gram, centre, projection):
+        with (
+            np.errstate(invalid="ignore", over="ignore"),
+            stage("reading rows", n_rows, "row") as advance,
+        ):
+            for code, summary in _block_summaries(table, products, centre, projection):
+                advance(summary.count)
                 if code in summaries:
                     summary = summaries[code].merged(summary)
-                summaries[code] = summary.folded(as_gram=as_gram)
+                summaries[code] = summary.folded(as_gram=products is not None)
     except GramUnsafe:
         return None
     return summaries
@@ -73,7 +82,7 @@ def _merge_if_safe(
 
 
 def _block_summaries(
-    table: Table, as_gram: bool, centre: bool, projection: Projection | None
+    table: Table, products: type | None, centre: bool, projection: Projection | None
 ) -> Iterator[tuple[int, Summary]]:
     n_rows, width = table.shape
     is_sparse = sparse.issparse(table.X)
@@ -83,24 +92,26 @@ def _block_summaries(
         for code, rows, weights in table.class_blocks(width):
             rows = centred_product(rows, projection.basis, projection.mean)
             yield code, Summary.of_rows(rows, weights, centre=centre)
-    elif as_gram and is_thin:
+    elif products and is_thin:
         for code, rows, weights in table.class_blocks(1):
             if (summary := _sparse_gram(rows, weights, centre)) is not None:
                 yield code, summary
             else:
                 one_class = Table(rows, np.full(rows.shape[0], code), weights)
-                yield from _dense_summaries(one_class, as_gram, centre)
+                yield from _dense_summaries(one_class, products, centre)
     else:
-        yield from _dense_summaries(table, as_gram, centre)
+        yield from _dense_summaries(table, products, centre)
 
 
 def _dense_summaries(
-    table: Table, as_gram: bool, centre: bool
+    table: Table, products: type | None, centre: bool
 ) -> Iterator[tuple[int, Summary]]:
-    for code, rows, weights in table.class_blocks(table.shape[1]):
+    for code, rows, weights in table.class_blocks(
+        table.shape[1], products or np.float64
+    ):
         if sparse.issparse(rows):
             rows = rows.toarray()
-        if not as_gram:
+        if not products:
             check_finite(rows, table.columns)
         yield code, Summary.of_rows(rows, weights, centre=centre)
 

@@ -1,14 +1,20 @@
-"""The choice of a route from rows to a whitened space."""
+"""The choice of a route from rows to a solution."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+from copy import deepcopy
 from functools import cached_property, partial
 
 import numpy as np
 
+from .._core.blocks import factors_of
 from .._core.components import Request
-from .._core.linalg import Array
+from .._core.linalg import EPS, EPS32, Array
 from .._core.memory import TooLargeError
+from .._core.moments import Moments
 from .._core.rank import Precision, RankRule, RankZeroError
-from .._core.solve import Prepared, Solution
+from .._core.solve import Prepared, Solution, Unwhitened
+from .._core.space import Space
 from .._core.spectrum import SMALL_PI
 from .._core.stack import Stack
 from .._core.summary import GramUnsafe
@@ -16,10 +22,10 @@ from .._core.whiten import whiten_factors, whiten_grams
 from .._input.classes import class_names
 from .._input.labels import Labels
 from .._warn import warn
-from . import randomized, sizes
+from . import randomized, single, sizes
 from .table import Source
 from .weighted import Setup, WeightedRows
-from .wide import prepare_wide
+from .wide import WideRows
 
 SOLVERS = ("auto", "gram", "qr", "randomized")
 # A Gram matrix holds σ², so a σ below this is measured again on the rows...
@@ -32,10 +38,18 @@ class Problem:
     """Labelled rows, which each route reads at most once for any number of solves."""
 
     def __init__(
-        self, source: Source, labels: Labels, eps: Precision, setup: Setup
+        self,
+        source: Source,
+        labels: Labels,
+        eps: Precision,
+        setup: Setup,
+        *,
+        is_reused: bool = False,
     ) -> None:
+        """A problem that ``is_reused`` keeps its summaries, at the cost of a copy."""
         self._rows, self._setup = WeightedRows(source, labels, eps, setup), setup
         self._names, self._counts = class_names(labels.classes), labels.counts
+        self._is_reused = is_reused
         self._norms: Array | None = None
 
     def solve(self, request: Request) -> Solution:
@@ -57,15 +71,6 @@ class Problem:
             self._norms = self._rows.live_norms
         return self._norms
 
-    def _stack(self, *, as_gram: bool = False) -> Stack:
-        stack = self._rows.stack(as_gram=as_gram)
-        self._norms = (
-            self._rows.rule.live_norms(stack.norms, stack.offsets)
-            if stack.units is None
-            else stack.units
-        )
-        return stack
-
     def _solve_by_gram(self, request: Request) -> Solution | None:
         n_rows, width = self._rows.n_rows, self._rows.width
         if n_rows < width:
@@ -74,8 +79,11 @@ class Problem:
             sizes.require_wide(
                 n_rows, width, n_patterns or self._setup.max_rank or n_rows
             )
-            wide = self._wide_gram
-            return None if wide is None else wide.solve(request, self._names)
+        if request.shrinkage and (solution := self._solve_unwhitened(request)):
+            return solution
+        if n_rows < width:
+            wide = self._wide and self._wide.whitened
+            return wide.solve(request, self._names) if wide else None
         if self._setup.solver == "auto" and self._counts.max() < width:
             return None  # every class stays as its rows, so nothing would be saved
 
@@ -94,6 +102,28 @@ class Problem:
             return solution
         return None
 
+    def _solve_unwhitened(self, request: Request) -> Solution | None:
+        rows, max_rank = self._rows, self._setup.max_rank
+        if (max_rank or np.inf) < min(rows.n_rows, rows.width):
+            return None
+
+        def attempt(found: Unwhitened | None) -> Solution | None:
+            return (
+                found.solve(request, self._names)
+                if found and found.serves(request)
+                else None
+            )
+
+        if rows.n_rows < rows.width:
+            return attempt(self._wide.unwhitened if self._wide else None)
+        if single.is_allowed(rows, request):
+            solution = attempt(self._single_moments)
+            if solution and single.is_accurate(solution):
+                return solution
+            if not self._is_reused:
+                del self._single_moments
+        return attempt(self._double_moments)
+
     def _rows_confirm(self, solution: Solution, origins: Array) -> bool:
         sigmas = solution.components.singular_values
         doubtful = sigmas.min(axis=0) < _DOUBTFUL_SIGMA
@@ -102,25 +132,63 @@ class Problem:
         measured = self._rows.class_norms(solution.filters[doubtful], origins)
         return bool(np.abs(measured - sigmas[:, doubtful]).max() <= _SIGMA_AGREEMENT)
 
-    @cached_property
-    def _tall_gram(self) -> tuple[Prepared, Array] | None:
-        rows = self._rows
-        sizes.require_gram(self._counts, rows.width)
+    def _stack(self, products: type | None = None) -> Stack:
+        stack = self._rows.stack(products=products)
+        self._norms = stack.units
+        if stack.units is None:
+            self._norms = self._rows.rule.live_norms(stack.norms, stack.offsets)
+        return stack
+
+    def _gram_stack(self, products: type) -> Stack | None:
+        sizes.require_gram(self._counts, self._rows.width)
         try:
-            stack = self._stack(as_gram=True)
-            class_norms = partial(rows.stack_norms, stack)
-            space = whiten_grams(stack.blocks, rows.rule, stack.offsets, class_norms)
+            return self._stack(products)
         except GramUnsafe:
             return None
-        prepared = Prepared(
-            space, stack.mean, "gram", self._setup.max_rank, stack.units
-        )
-        return prepared, stack.origins
 
     @cached_property
-    def _wide_gram(self) -> Prepared | None:
+    def _double_stack(self) -> Stack | None:
+        return self._gram_stack(np.float64)
+
+    @cached_property
+    def _double_moments(self) -> Unwhitened | None:
+        return self._moments_of(self._double_stack, EPS)
+
+    @cached_property
+    def _single_moments(self) -> Unwhitened | None:
+        return self._moments_of(self._gram_stack(np.float32), EPS32)
+
+    def _moments_of(self, stack: Stack | None, rounding: float) -> Unwhitened | None:
+        if stack is None:
+            return None
         try:
-            return prepare_wide(self._rows.for_projection)
+            class_norms = partial(self._rows.stack_norms, stack)
+            moments = Moments.of(stack, self._rows.rule, class_norms, rounding=rounding)
+        except GramUnsafe:
+            return None
+        return Unwhitened(moments, mean=stack.mean, solver="gram", units=stack.units)
+
+    @cached_property
+    def _tall_gram(self) -> tuple[Prepared, Array] | None:
+        rows, stack = self._rows, self._double_stack
+        if stack is None:
+            return None
+        blocks = deepcopy(stack.blocks) if self._is_reused else stack.blocks
+        if not self._is_reused:  # whitening overwrites them
+            del self._double_stack
+            vars(self).pop("_double_moments", None)
+        try:
+            space = whiten_grams(
+                blocks, rows.rule, stack.offsets, partial(rows.stack_norms, stack)
+            )
+        except GramUnsafe:
+            return None
+        return _prepared(space, stack, "gram", self._setup.max_rank), stack.origins
+
+    @cached_property
+    def _wide(self) -> WideRows | None:
+        try:
+            return WideRows.of(self._rows.for_projection)
         except GramUnsafe:
             return None
 
@@ -160,6 +228,30 @@ class Problem:
             return sketch
 
 
+def _prepared(
+    space: Space, stack: Stack, solver: str, max_rank: int | None
+) -> Prepared:
+    return Prepared(space, max_rank, mean=stack.mean, solver=solver, units=stack.units)
+
+
 def prepare_by_qr(stack: Stack, rule: RankRule, max_rank: int | None) -> Prepared:
-    space = whiten_factors(stack.blocks, rule, stack.offsets)
-    return Prepared(space, stack.mean, "qr", max_rank, stack.units)
+    return _prepared(
+        whiten_factors(stack.blocks, rule, stack.offsets), stack, "qr", max_rank
+    )
+
+
+def solve_triangles(
+    stack: Stack,
+    rule: RankRule,
+    max_rank: int | None,
+    request: Request,
+    names: Sequence[str],
+) -> Solution:
+    """The solution for a stack of factors, whose rows are no longer to be had."""
+    n_rows = sum(map(len, factors_of(stack.blocks)))
+    if request.shrinkage and not max_rank and n_rows >= len(stack.offsets):
+        with suppress(GramUnsafe):
+            found = Unwhitened(Moments.of(stack, rule), mean=stack.mean, solver="qr")
+            if found.serves(request):
+                return found.solve(request, names)
+    return prepare_by_qr(stack, rule, max_rank).solve(request, names)

@@ -16,6 +16,7 @@ from .._core.linalg import Array
 from .._core.solve import Prepared
 from .._core.space import Space
 from .._core.whiten import whiten_factors
+from .._progress import tracked
 from .passes import Projection, require_finite, row_weights
 from .table import Source, Table, times
 from .weighted import WeightedRows
@@ -38,7 +39,7 @@ def leading_basis(
     """Orthonormal rows whose span nearly holds the leading ``max_rank`` directions."""
     width = min(sketch_width(max_rank), *source.shape)
     basis = np.random.default_rng(seed).standard_normal((source.shape[1], width))
-    for step in range(_POWER_STEPS):
+    for step in tracked(range(_POWER_STEPS), "sketching"):
         if step:
             basis = linalg.lu(basis, permute_l=True, overwrite_a=True)[0]
         visit = partial(_second_moment_times, basis, scales, origins)
@@ -60,7 +61,7 @@ def prepare_sketch(rows: WeightedRows, max_rank: int) -> Prepared:
     rule = replace(rows.rule, one_unit=True, removed_offset=offset)
     space = whiten_factors(stack.blocks, rule, stack.offsets)
     space = replace(space, frame=space.frame.within(partial(la.matmul, b=basis)))
-    return rows.prepared(space, "randomized")
+    return Prepared(space, max_rank, solver="randomized", **rows.units_and_mean())
 
 
 def is_graded(rows: WeightedRows) -> bool:

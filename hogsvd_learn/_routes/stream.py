@@ -1,6 +1,6 @@
 """The class summaries of all the batches so far, by label."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,17 @@ class Stream:
     summaries: dict[Any, Summary] = field(default_factory=dict)
     classes: Array = field(default_factory=lambda: np.empty(0))
     eps: Precision = EPS  # of the coarsest batch
+    weightless: tuple[Any, ...] = ()  # labels that a batch had only at weight zero
 
     @property
     def n_rows(self) -> int:
         return sum(summary.count for summary in self.summaries.values())
+
+    @property
+    def seen(self) -> Array:
+        """Every label so far, with weight or not."""
+        unused = [key for key in self.weightless if key not in self.summaries]
+        return np.array([*self.classes.tolist(), *unused], object)
 
     def require_room(self, labels: Labels, width: int) -> None:
         counts = {label: summary.count for label, summary in self.summaries.items()}
@@ -36,14 +43,18 @@ class Stream:
         sizes.require_qr(np.array(list(counts.values()), int), width)
 
     def extended(self, source: Source, labels: Labels, eps: Precision) -> "Stream":
-        by_code = passes.summarise(source, as_gram=False, centre=True)
+        by_code = passes.summarise(source, centre=True)
         names = keys_of(labels.classes)
         summaries = {names[code]: summary for code, summary in by_code.items()}
-        return self.merged(Stream(summaries, labels.classes[sorted(by_code)], eps))
+        weightless = tuple(set(keys_of(labels.seen)) - set(names))
+        return self.merged(
+            Stream(summaries, labels.classes[sorted(by_code)], eps, weightless)
+        )
 
     def merged(self, other: "Stream") -> "Stream":
+        weightless = tuple({*self.weightless, *other.weightless})
         if not (self.summaries and other.summaries):
-            return self if self.summaries else other
+            return replace(self if self.summaries else other, weightless=weightless)
         summaries = merge_by_class(self.summaries, other.summaries)
         classes = self.classes
         if len(summaries) > len(classes):
@@ -53,7 +64,7 @@ class Stream:
             classes = sorted_classes(
                 [*classes.tolist(), *other.classes.tolist()], dtype
             )[0]
-        return Stream(summaries, classes, np.maximum(self.eps, other.eps))
+        return Stream(summaries, classes, np.maximum(self.eps, other.eps), weightless)
 
     def stack(self, setup: Setup) -> tuple[Array, Stack, RankRule]:
         """The classes that have weight, their stack, and the rule for its rank."""
@@ -85,4 +96,4 @@ class Stream:
         classes = plain["classes"]
         if len(classes) > len(summaries):
             classes = np.unique(classes)
-        return cls(summaries, classes, plain["eps"])
+        return cls(summaries, classes, plain["eps"], plain.get("weightless", ()))

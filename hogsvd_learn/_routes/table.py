@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from mmap import mmap
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -64,10 +65,12 @@ class Table:
         X = self.X[rows] if isinstance(rows, slice) else _gather(self.X, rows)
         return replace(self, X=X, codes=self.codes[rows], weights=weights)
 
-    def class_blocks(self, width: int) -> Iterator[tuple[int, Any, Array | None]]:
-        """Float64 copies of one class's rows, few enough to hold at this width."""
-        step = max(BLOCK_VALUES // width, 1)
-        window = self.shape[0] if sparse.issparse(self.X) else _WINDOW_VALUES // width
+    def class_blocks(
+        self, width: int, dtype: type = np.float64
+    ) -> Iterator[tuple[int, Any, Array | None]]:
+        """Copies of one class's rows, few enough to hold at this width."""
+        step = max(BLOCK_VALUES * 8 // np.dtype(dtype).itemsize // width, 1)
+        window = _WINDOW_VALUES // width if _is_mapped(self.X) else self.shape[0]
         for part in la.slices(self.shape[0], max(window, 16 * step)):
             codes = self.codes[part]
             order = np.argsort(codes, kind="stable")
@@ -77,7 +80,11 @@ class Table:
                 # Blocks of equal size leave no short one at the end.
                 for block in np.array_split(rows + part.start, -(-len(rows) // step)):
                     table = self.subset(block)
-                    yield int(codes[rows[0]]), as_float64(table.X), table.weights
+                    yield (
+                        int(codes[rows[0]]),
+                        table.X.astype(dtype, copy=False),
+                        table.weights,
+                    )
 
     def row_blocks(self, width: int) -> Iterator["Table"]:
         """Runs of consecutive rows in float64, less the skipped ones. Read-only."""
@@ -85,6 +92,12 @@ class Table:
             table = self.subset(part).without_skipped()
             if table.shape[0]:
                 yield replace(table, X=as_float64(table.X))
+
+
+def _is_mapped(X: Any) -> bool:
+    while isinstance(X, np.ndarray) and not isinstance(X, np.memmap):
+        X = X.base
+    return isinstance(X, np.memmap | mmap)
 
 
 def _gather(X: Any, rows: Array) -> Any:

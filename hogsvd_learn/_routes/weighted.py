@@ -9,8 +9,6 @@ import numpy as np
 from .._core import linalg as la
 from .._core.linalg import Array
 from .._core.rank import Precision, RankRule
-from .._core.solve import Prepared
-from .._core.space import Space
 from .._core.stack import Stack, stack_summaries
 from .._input.labels import Labels
 from .._input.weights import class_scales
@@ -94,9 +92,10 @@ class WeightedRows:
         source = standardised(self.source, origin, la.reciprocal(units))
         return replace(self, source=source, original=(self.mean, units))
 
-    def prepared(self, space: Space, solver: str) -> Prepared:
+    def units_and_mean(self) -> dict[str, Any]:
+        """What takes a solution from this source back to the user's columns."""
         mean, units = self.original or (self.mean, None)
-        return Prepared(space, mean, solver, self.setup.max_rank, units)
+        return {"mean": mean, "units": units}
 
     def class_norms(self, directions: Array, origins: Array) -> Array:
         return passes.class_norms(self.source, directions, origins, self.scales)
@@ -110,18 +109,21 @@ class WeightedRows:
         self,
         source: Source | None = None,
         *,
-        as_gram: bool = False,
+        products: type | None = None,
         projection: passes.Projection | None = None,
     ) -> Stack:
-        """The stack of these rows, or of a source that holds their coordinates."""
+        """The stack of these rows, or of a source that holds their coordinates.
+
+        Long classes become Gram matrices of the type ``products``, or else triangles.
+        """
         center = self.setup.center
         summaries = passes.summarise(
             source or self.source,
-            as_gram=as_gram,
+            products=products,
             centre=center is not None,
             projection=projection,
         )
         ordered = [summaries[code] for code in range(len(self.labels.classes))]
-        stack = stack_summaries(ordered, self.scales, center)
+        stack = stack_summaries(ordered, self.scales, center, consume=True)
         is_raw = center == "split" and self.original is None
         return stack.standardised(self.rule) if is_raw else stack

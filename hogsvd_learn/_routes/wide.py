@@ -4,18 +4,24 @@ X is neither copied nor densified, and nothing n × n is formed.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._core import linalg as la
+from .._core.gram_rank import MAX_GRAM_LOSS
 from .._core.linalg import EPS, SAFE_SQUARES, Array
+from .._core.moments import Moments
 from .._core.rank import RankRule
-from .._core.solve import Prepared
+from .._core.solve import Prepared, Unwhitened
+from .._core.stack import Stack
 from .._core.summary import GramUnsafe
-from .._core.whiten import MAX_GRAM_LOSS, whiten_factors
+from .._core.whiten import whiten_factors
+from .._progress import stage
 from .passes import row_weights
 from .table import BLOCK_VALUES, Table, as_float64
 from .weighted import WeightedRows
@@ -34,31 +40,64 @@ class RowBasis:
         return _combine_rows(la.matmul(rows, self.mixing), self.X)
 
 
-def prepare_wide(rows: WeightedRows) -> Prepared:
-    """The whitened space, or ``GramUnsafe`` where QR might find more in these rows."""
-    if not isinstance(rows.source, Table):
-        raise GramUnsafe
-    table = rows.source.without_skipped()
-    basis = row_basis(table.X, rows.rule, _weight_spread(table, rows.scales))
-    # Coordinates have no columns to make equal, so only rounding is cut here.
-    # Anything that the real rule might cut as well is left to QR.
-    rule = RankRule.for_data(rows.n_rows, rows.width, EPS, None)
-    arithmetic = max(rule.arithmetic, 16 * EPS * basis.condition)
-    rule = replace(rule, arithmetic=arithmetic, one_unit=True)
-    stack = rows.stack(replace(table, X=basis.coordinates))
-    space = whiten_factors(stack.blocks, rule, stack.offsets)
-    if len(basis.mixing) < rows.n_rows and rows.setup.center:
-        # Centring dependent rows can leave a direction of any size.
-        values = la.svd(space.frame.R)[1]
-        largest = np.hypot(values[0], la.norm(stack.offsets))
-        if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
+@dataclass(frozen=True)
+class WideRows:
+    """The stack in coordinates. Each result is None where QR might find more."""
+
+    rows: WeightedRows
+    basis: RowBasis
+    stack: Stack
+
+    @classmethod
+    def of(cls, rows: WeightedRows) -> "WideRows":
+        if not isinstance(rows.source, Table):
             raise GramUnsafe
-    space = replace(
-        space,
-        frame=space.frame.within(basis.lift),
-        loss=max(space.loss, EPS * basis.condition**2),
-    )
-    return rows.prepared(space, "gram")
+        table = rows.source.without_skipped()
+        with stage("reading rows"):
+            basis = row_basis(table.X, rows.rule, _weight_spread(table, rows.scales))
+        return cls(rows, basis, rows.stack(replace(table, X=basis.coordinates)))
+
+    @property
+    def _rule(self) -> RankRule:
+        # Coordinates have no columns to make equal, so only rounding is cut here.
+        rule = RankRule.for_data(self.rows.n_rows, self.rows.width, EPS, None)
+        arithmetic = max(rule.arithmetic, 16 * EPS * self.basis.condition)
+        return replace(rule, arithmetic=arithmetic, noise=arithmetic, one_unit=True)
+
+    @property
+    def _may_be_cut(self) -> bool:
+        """Centring dependent rows can leave a direction of any size."""
+        return len(self.basis.mixing) < self.rows.n_rows and bool(
+            self.rows.setup.center
+        )
+
+    @cached_property
+    def whitened(self) -> Prepared | None:
+        rows, stack = self.rows, self.stack
+        space = whiten_factors(stack.blocks, self._rule, stack.offsets)
+        if self._may_be_cut:
+            values = la.svd(space.frame.R)[1]
+            largest = np.hypot(values[0], la.norm(stack.offsets))
+            if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
+                return None
+        space = replace(
+            space,
+            frame=space.frame.within(self.basis.lift),
+            loss=max(space.loss, EPS * self.basis.condition**2),
+        )
+        return Prepared(
+            space, rows.setup.max_rank, solver="gram", **rows.units_and_mean()
+        )
+
+    @cached_property
+    def unwhitened(self) -> Unwhitened | None:
+        if self._may_be_cut:
+            return None
+        try:
+            moments = Moments.of(self.stack, self._rule, lifts=(self.basis.lift,))
+        except GramUnsafe:
+            return None
+        return Unwhitened(moments, solver="gram", **self.rows.units_and_mean())
 
 
 def _weight_spread(table: Table, scales: Array) -> float:
@@ -75,13 +114,19 @@ def row_basis(X: Any, rule: RankRule, spread: float) -> RowBasis:
     outer = _outer_product(X)
     if not SAFE_SQUARES[0] < outer.diagonal().max() < SAFE_SQUARES[1]:
         raise GramUnsafe
+    # With equal columns, the weighted rows have no singular value below 1 / this.
+    most = 1 / (spread * max(rule.cutoff(np.sqrt(X.shape[1])), EPS / MAX_GRAM_LOSS))
+    with suppress(np.linalg.LinAlgError):
+        lower = la.cholesky(outer)
+        smallest, largest = la.singular_range(lower)
+        # The estimate may be a little low, so only a clear case skips the eigenvalues.
+        if 2 * largest < smallest * min(most, np.sqrt(MAX_GRAM_LOSS / EPS)):
+            return RowBasis(X, lower, la.invert_lower(lower), largest / smallest)
     squares, vectors = la.eigh(outer)
     rank = np.count_nonzero(MAX_GRAM_LOSS * squares >= EPS * squares[0])
     values = np.sqrt(squares[:rank])
     condition = float(values[0] / values[-1])
-    # With equal columns, the weighted rows have no singular value below this.
-    smallest = 1 / (condition * spread)
-    if smallest <= max(rule.cutoff(np.sqrt(X.shape[1])), EPS / MAX_GRAM_LOSS):
+    if condition >= most:
         raise GramUnsafe
     if rank < len(squares) and not _is_left_kernel(vectors[:, rank:].T, X, rule):
         raise GramUnsafe

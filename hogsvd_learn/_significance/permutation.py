@@ -143,7 +143,9 @@ def permutation_test(
         labels,
         lengths,
         model._setup(model.solver, model.random_state),
-        replace(request, n_components=1, order="isolated", refine=False),
+        replace(
+            request, n_components=1, order="isolated", refine=False, needs_common=False
+        ),
         model.rank_,
     ).prepared()
     batches = Parallel(n_jobs, return_as="generator")(

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._core import linalg as la
 from .._core.components import Request, TooFewOwnedError, order_components
+from .._core.gram_rank import MAX_GRAM_LOSS
 from .._core.linalg import Array
 from .._core.memory import TooLargeError
 from .._core.pencil import Pencil
 from .._core.spectrum import SMALL_PI, diagonalise, largest_deviation
 from .._core.stack import stack_summaries
 from .._core.summary import Summary
-from .._core.whiten import MAX_GRAM_LOSS
 from .._input.classes import class_names
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows
@@ -104,7 +104,12 @@ class Refits:
         pencil = Pencil.of(blocks, own, total, (), 1.0)
         if pencil.loss > MAX_GRAM_LOSS or total.diagonal().min() < MAX_GRAM_LOSS:
             raise ValueError
-        spectrum = diagonalise(pencil, request.pi, class_names(classes))
+        spectrum = diagonalise(
+            pencil,
+            request.pi,
+            class_names(classes),
+            1 if request.target is None else None,
+        )
         if request.target is None:
             ceiling = largest_deviation(request.pi, len(classes))
             return min(float(spectrum.deviations[0]) / ceiling, 1.0)
