@@ -316,13 +316,3 @@ def test_tol_moves_no_eigenvalue(tol, digits):
     turned = np.abs(wide.components_ - exact.components_).max(axis=1) > 1e-9
     assert turned.any()
     assert (exact.isolation_[turned] >= 1 - tol).all()
-
-
-@pytest.mark.parametrize("solver", ["gram", "qr"])
-def test_row_order_does_not_turn_what_the_ridge_swamps(solver):
-    X, y = h.random_classes()
-    X *= [1, 1, 1, 1e-6, 1.5e-6, 7e-7]
-    model = HOGSVD(shrinkage=0.5, solver=solver)
-    h.assert_same_fit(
-        model.fit(X[::-1], y[::-1]), HOGSVD(shrinkage=0.5).fit(X, y), 1e-6
-    )

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.datasets import load_breast_cancer
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, plot
 from hogsvd_learn._core import lanczos, pencil, spectrum
@@ -213,7 +214,9 @@ def test_float32_products_stay_within_their_bound(model, offset, products):
     found = model.fit(X, y, weights)
     assert products[0] == np.float32
     # Uncentred, a large offset swamps the other directions, so the rows are read again.
-    assert len(products) == 1 + (offset > 1 and getattr(model, "center", 1) is None)
+    assert (np.float64 in products) == (
+        offset > 1 and getattr(model, "center", 1) is None
+    )
     expected = clone(model).fit(X.astype(float), y, weights)
     assert found.rank_ == expected.rank_
     assert_allclose(found.eigenvalues_, expected.eigenvalues_, rtol=1e-4)
@@ -265,3 +268,40 @@ def test_verbose_shows_the_stages(kind, wrap, capsys):
     assert ("reading rows: 100%" in shown) != ("reading chunks: 100%" in shown)
     kind().fit(wrap(X), y)
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("options", "is_direct"),
+    [
+        ({"n_components": 2}, True),
+        ({"n_components": 25}, False),
+        ({}, False),
+        ({"n_components": 3, "component_order": "common"}, False),
+    ],
+)
+def test_components_that_the_ridge_swamps_are_whitened(options, is_direct, whitenings):
+    X, y = load_breast_cancer(return_X_y=True)
+    model = HOGSVD(shrinkage=0.5, **options).fit(X, y)
+    assert (not whitenings) == is_direct
+    h.assert_parallel(model.components_.T, by_qr(model, X, y).components_.T, 1e-3)
+
+
+def test_a_wide_fit_keeps_nothing_of_the_callers_array(lanczos_runs):
+    X, y = decaying(n=700)
+    X = X * np.arange(1, 701) ** 0.7
+    model = HOGSVD(5, shrinkage=0.5).fit(X, y)
+    assert model.solver_ == "gram"
+    assert "common_components_" in vars(model)
+
+
+def test_lanczos_vectors_are_settled():
+    rng, values = (
+        np.random.default_rng(0),
+        np.r_[np.linspace(1, 0.9, 5), 0.1, np.linspace(0.03, 0, 994)],
+    )
+    values[4] = 0.11
+    matrix = h.orthonormal(rng, 1000, 1000)
+    matrix = matrix * values @ matrix.T
+    found, vectors = lanczos.largest_eigenpairs(matrix.__matmul__, 1000, 5)
+    assert_allclose(found, values[:5])
+    assert np.abs(matrix @ vectors - vectors * found).max() < 1e-12

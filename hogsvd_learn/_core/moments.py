@@ -27,6 +27,7 @@ class Moments:
     lifts: tuple[Lift, ...]  # from those coordinates to the columns
     kernel: Array | None = None  # orthonormal columns, on which T vanishes
     rounding: float = EPS  # of the products that gave the blocks
+    faintest: float = np.inf  # at least T's smallest eigenvalue on its row space
 
     @classmethod
     def of(
@@ -46,9 +47,10 @@ class Moments:
         live, units = rule.equilibrate(stack.blocks, stack.offsets)
         total = total_of(stack.blocks, live)
         class_norms = class_norms or partial(_images, factors_of(stack.blocks))
-        kernel = factor_total(
-            total, units, live, width, rule, class_norms, rounding
-        ).kernel
+        found = factor_total(total, units, live, width, rule, class_norms, rounding)
+        pivots = found.factor.diagonal() * units[found.order[: found.rank]]
+        kernel, faintest = found.kernel, float(pivots.min() ** 2)
+        del found
         if len(kernel) and units.max() > _GRADED * units.min():
             raise GramUnsafe
         basis = (
@@ -58,7 +60,7 @@ class Moments:
         )
         lift: Lift = partial(padded, live=live, width=width)
         blocks = [block.on(live) for block in stack.blocks]
-        return cls(blocks, total, (lift, *lifts), basis, rounding)
+        return cls(blocks, total, (lift, *lifts), basis, rounding, faintest)
 
     @property
     def rank(self) -> int:

@@ -17,6 +17,9 @@ from .space import Space, Whitened
 
 # Inverting unwhitened classes loses eps times the condition number of the shrunk sum.
 MAX_PENCIL_LOSS = 1e-10
+# Components of less isolation than this are swamped by the ridge, and nearly tied. They
+# are told apart better in the principal axes, where each keeps its own precision.
+_FAINT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -96,23 +99,36 @@ class Unwhitened(_Summarised):
 
     moments: Moments
 
-    def serves(self, request: Request) -> bool:
-        loss = EPS * self.moments.condition(request.shrinkage)
-        return bool(loss <= min(MAX_PENCIL_LOSS, request.tol / 100))
-
-    def solve(self, request: Request, names: Sequence[str]) -> Solution:
+    def solve(self, request: Request, names: Sequence[str]) -> Solution | None:
+        """None means that the classes must be whitened after all."""
         moments = self.moments
+        loss = EPS * moments.condition(request.shrinkage)
+        if not loss <= min(MAX_PENCIL_LOSS, request.tol / 100):
+            return None
         if isinstance(request, DiscriminantRequest):
             return self._discriminate(moments, request, names)
+        keeps_last = request.order == "common" or (
+            request.n_components is None and request.target is None
+        )
+        if keeps_last and moments.faintest < _FAINT**0.5 * moments.ridge(
+            request.shrinkage
+        ):
+            return None
         if request.defers_common and self._is_worth_keeping():
             request = replace(request, needs_common=False)
-        solution = self._decompose(
-            Pencil.shrunk(moments, request.shrinkage), request, names
-        )
-        if solution.components.has_all_common:
+        solution = self._shrunk(request, names)
+        found = solution.components
+        if found.isolation[: found.n_kept].min() < _FAINT:
+            return None
+        if found.has_all_common:
             return solution
-        whole = replace(request, needs_common=True, defers_common=False)
-        return replace(solution, completed=partial(self.solve, whole, names))
+        whole = replace(request, needs_common=True)
+        return replace(solution, completed=partial(self._shrunk, whole, names))
+
+    def _shrunk(self, request: Request, names: Sequence[str]) -> Solution:
+        return self._decompose(
+            Pencil.shrunk(self.moments, request.shrinkage), request, names
+        )
 
     def _is_worth_keeping(self) -> bool:
         """Whether the classes cost little memory and time beside a whole solve."""

@@ -48,10 +48,6 @@ class Whitened(ABC):
         """Two singular values of a factor that differ by less than this are equal."""
         return min(self.noise, _LARGEST_ZERO)
 
-    @property
-    def is_shrunk(self) -> bool:
-        return True
-
     def zeros(self) -> Array:
         size = len(self.frame.R)
         return np.zeros((size, size), self.frame.R.dtype, order="F")
@@ -119,13 +115,9 @@ class Space(Whitened):
     def rank(self) -> int:
         return len(self.ridge)
 
-    @property
-    def is_shrunk(self) -> bool:
-        return bool(self.ridge.any())
-
     def factors(self) -> list[Array]:
         factors = factors_of(self.blocks)
-        if self.is_shrunk:
+        if self.ridge.any():
             return [np.vstack([F, np.diag(np.sqrt(self.ridge))]) for F in factors]
         return factors
 

@@ -11,8 +11,6 @@ from .space import Whitened
 from .spectrum import Spectrum, label_ties
 
 _WIDEST_SHARE_TIE = 1e-6
-# A ridge squeezes the shares of faint directions together, until rounding turns them.
-_NARROWEST_SHRUNK_TIE = 2.0**-29
 _EQUAL_LENGTHS = 1e-9
 
 
@@ -41,8 +39,7 @@ def _canonical_basis(basis: Array, space: Whitened) -> Array:
     mixture = space.combination(_generic_weights(len(space.blocks)), basis)
     values, rotation = la.eigh(mixture)
     basis = la.matmul(basis, rotation)
-    narrowest = _NARROWEST_SHRUNK_TIE if space.is_shrunk else 0.0
-    groups = label_ties(values, min(max(space.noise, narrowest), _WIDEST_SHARE_TIE))
+    groups = label_ties(values, min(space.noise, _WIDEST_SHARE_TIE))
 
     patterns = la.matmul(la.adjoint(basis), space.frame.R)
     lengths = la.column_norms(patterns.T)

@@ -108,11 +108,7 @@ class Problem:
             return None
 
         def attempt(found: Unwhitened | None) -> Solution | None:
-            return (
-                found.solve(request, self._names)
-                if found and found.serves(request)
-                else None
-            )
+            return found.solve(request, self._names) if found else None
 
         if rows.n_rows < rows.width:
             return attempt(self._wide.unwhitened if self._wide else None)
@@ -252,6 +248,6 @@ def solve_triangles(
     if request.shrinkage and not max_rank and n_rows >= len(stack.offsets):
         with suppress(GramUnsafe):
             found = Unwhitened(Moments.of(stack, rule), mean=stack.mean, solver="qr")
-            if found.serves(request):
-                return found.solve(request, names)
+            if solution := found.solve(request, names):
+                return solution
     return prepare_by_qr(stack, rule, max_rank).solve(request, names)
