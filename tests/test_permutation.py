@@ -136,15 +136,20 @@ def test_the_null_is_that_of_whole_refits(kind, options, monkeypatch):
         model, rows, labels, n_permutations=4, alpha=0.2, random_state=0
     )
 
+    tables = [rows]
     refit = clone(model).set_params(component_order="isolated", n_components=1)
     name = "eigenvalues_" if model.pi == 0 else "relative_eigenvalues_"
     shuffles = [
         np.where(codes < 0, labels, test.estimator.classes_[codes]) for codes in drawn
     ]
+    if model.center == "class":  # each shuffle is refitted on the residuals too
+        shuffles, dense = shuffles[::2], rows.toarray() if kind == "sparse" else rows
+        samples = np.atleast_3d(dense).mean(axis=2)
+        means = np.array([samples[labels == k].mean(axis=0) for k in range(3)])[labels]
+        tables.append(dense - (means if dense.ndim == 2 else means[:, :, None]))
     assert all(sorted(shuffle) == sorted(labels) for shuffle in shuffles)
-    assert_allclose(
-        test.null, [getattr(refit.fit(rows, s), name)[0] for s in shuffles], rtol=1e-8
-    )
+    largest = [max(getattr(refit.fit(A, s), name)[0] for A in tables) for s in shuffles]
+    assert_allclose(test.null, largest, rtol=1e-8)
 
 
 def test_shuffles_respect_the_groups():
@@ -189,8 +194,25 @@ def test_a_shuffle_that_only_renames_the_classes_ties():
 
 
 def test_too_few_groups_warn():
-    with pytest.warns(UserWarning, match="only 6 way"):
-        permutation_test(HOGSVD(), X, y, groups=y, n_permutations=19)
+    groups = np.arange(120) // 20
+    with pytest.warns(UserWarning, match="only 10 way"):
+        permutation_test(HOGSVD(), X, groups % 2, groups=groups, n_permutations=19)
+    slipped = np.where(np.arange(120) < 3, 1, groups % 2)
+    with pytest.warns(UserWarning, match="cannot move"):
+        permutation_test(HOGSVD(), X, slipped, groups=groups, n_permutations=19)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_rank": 10}, {"target_class": 1}])
+def test_a_gap_in_means_is_no_finding_about_covariance(options):
+    model = HOGSVD(center="class", class_weight="balanced", shrinkage=0.5, **options)
+    labels, found = np.arange(60) % 2, 0
+    for seed in range(30):
+        rows = h.gaussian(np.random.default_rng(seed), 60, 20) + 2 * labels[:, None]
+        test = permutation_test(
+            model, rows, labels, n_permutations=9, alpha=0.1, random_state=seed
+        )
+        found += len(test.significant) > 0
+    assert found <= stats.binom.ppf(0.995, 30, 0.1)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,8 @@ class PermutationTestResult:
     threshold : float
         Just those components exceed it.
     null : ndarray of shape (n_permutations,)
-        The largest eigenvalue of each refit.
+        The largest eigenvalue of each refit. A shrunk ``center="class"`` fit is
+        refitted both with and without the true classes' means, and the larger counts.
     alpha : float
     """
 
@@ -95,7 +96,8 @@ def permutation_test(
     estimator : HOGSVD or HOGSVDSpatialFilter
         It is cloned, and need not be fitted. With a ``target_class``, each refit gives
         the largest eigenvalue that the target owns. With ``refine=True`` the refits are
-        not refined, which errs on the side of caution.
+        not refined, which errs on the side of caution. Set ``class_weight="balanced"``
+        if the classes are unequal, or the large ones will seem to own everything.
     X, y
         As for its ``fit``, but not Dask. Trials are shuffled whole.
     groups : array-like with one entry a label, optional
@@ -136,6 +138,12 @@ def permutation_test(
             f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "
             f"too few for significance at alpha={alpha:g}. More groups are needed."
         )
+    elif shuffler.movable_share() < 0.5:
+        warn(
+            "Some groups have several labels, so labels are shuffled within groups. "
+            "But most rows are in groups of one label and cannot move, so the test has "
+            "little power. Check the mixed groups for wrong labels, or drop them."
+        )
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
     refits = Refits(
@@ -147,9 +155,13 @@ def permutation_test(
             request, n_components=1, order="isolated", refine=False, needs_common=False
         ),
         model.rank_,
-    ).prepared()
+    )
+    variants = [refits.prepared()]
+    if model.center == "class" and model.shrinkage:
+        # A shuffle puts any gap between the means into the scatter and the ridge.
+        variants.append(refits.prepared(of_residuals=True))
     batches = Parallel(n_jobs, return_as="generator")(
-        delayed(_refit)(refits, shuffler, seeds[part])
+        delayed(_refit)(variants, shuffler, seeds[part])
         for part in slices(n_permutations, -(-n_permutations // _BATCHES))
     )
     null: list[float] = []
@@ -181,12 +193,13 @@ def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:
 _thread_pools = cache(ThreadpoolController)
 
 
-def _refit(refits: Refits, shuffler: Shuffler, seeds: Array) -> list[float]:
-    is_small = refits.rank <= _ONE_THREAD_RANK
+def _refit(variants: list[Refits], shuffler: Shuffler, seeds: Array) -> list[float]:
+    is_small = variants[0].rank <= _ONE_THREAD_RANK
     with (
         _thread_pools().limit(limits=1, user_api="blas") if is_small else nullcontext()
     ):
-        return [refits.largest(shuffler.shuffled(seed)) for seed in seeds]
+        shuffles = map(shuffler.shuffled, seeds)
+        return [max(refits.largest(codes) for refits in variants) for codes in shuffles]
 
 
 def _judged(model: Any, null: Array, alpha: float) -> PermutationTestResult:

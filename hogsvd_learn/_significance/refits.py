@@ -2,14 +2,16 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._core import linalg as la
 from .._core.components import Request, TooFewOwnedError, order_components
 from .._core.gram_rank import MAX_GRAM_LOSS
 from .._core.linalg import Array
-from .._core.memory import TooLargeError
+from .._core.memory import TooLargeError, require_memory
 from .._core.pencil import Pencil
 from .._core.spectrum import SMALL_PI, diagonalise, largest_deviation
 from .._core.stack import stack_summaries
@@ -18,9 +20,10 @@ from .._input.classes import class_names
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows
 from .._input.weights import class_scales
+from .._routes.passes import class_sums
 from .._routes.problem import Problem
 from .._routes.sources import source_of
-from .._routes.table import as_float64, centred_product, row_slices
+from .._routes.table import Table, as_float64, centred_product, row_slices
 from .._routes.weighted import Setup
 
 
@@ -45,32 +48,55 @@ class Refits:
     rank: int
     coordinates: _Coordinates | None = None
 
-    def prepared(self) -> "Refits":
-        """With the work that labels do not change done once, if there is any."""
+    def prepared(self, *, of_residuals: bool = False) -> "Refits":
+        """With the work that labels do not change done once, if there is any.
+
+        ``of_residuals`` first takes the true classes' means out of the rows.
+        """
+        rows = self._whitened_rows()
+        if rows is None:
+            return (
+                replace(self, rows=replace(self.rows, X=self._residuals(self.rows.X)))
+                if of_residuals
+                else self
+            )
+        found = replace(rows, rows=self._residuals(rows.rows)) if of_residuals else rows
+        if self.lengths.min() >= len(found.variances):
+            samples = np.split(found.rows, np.cumsum(self.lengths)[:-1])
+            grams = np.array([la.gram(A, times=1 / len(A)).ravel("F") for A in samples])
+            means = np.array([A.mean(axis=0) for A in samples])
+            found = _Coordinates(found.rows[:0].copy(), found.variances, grams, means)
+        return replace(self, coordinates=found)
+
+    def _residuals(self, X: Any) -> Array:
+        require_memory(
+            2.0 * X.shape[0] * X.shape[1],
+            "Testing with center='class'",
+            "Leave max_rank out.",
+        )
+        labels = self.labels
+        means = class_sums(Table(X, labels.codes, labels.weights), 1 / labels.totals)
+        return (X.toarray() if sparse.issparse(X) else X) - means[labels.codes]
+
+    def _whitened_rows(self) -> _Coordinates | None:
         setup, labels = self.setup, self.labels
         total_moves = setup.class_weight is not None or setup.center == "class"
         is_delicate = self.request.pi < SMALL_PI or setup.rank_tol is not None
         if is_delicate or (setup.max_rank and total_moves):
-            return self
+            return None
         blind = replace(setup, center=setup.center and "global", class_weight=None)
         problem = Problem(source_of(self.rows, labels), labels, self.rows.eps, blind)
         try:
             whole = problem.solve(Request(pi=1.0))
         except TooLargeError:
-            return self
+            return None
         rotation, values, _ = la.svd(whole.components.patterns)
         filters = la.matmul(rotation.T, whole.filters)
         blocks = (self.rows.X[part] for part in row_slices(self.rows.X, len(filters)))
         rows = np.vstack(
             [centred_product(as_float64(X), filters, whole.mean) for X in blocks]
         )
-        found = _Coordinates(rows, np.maximum(values / values[0], 1e-100) ** 2)
-        if self.lengths.min() >= len(values):
-            samples = np.split(rows, np.cumsum(self.lengths)[:-1])
-            grams = np.array([la.gram(A, times=1 / len(A)).ravel("F") for A in samples])
-            means = np.array([A.mean(axis=0) for A in samples])
-            found = _Coordinates(rows[:0], found.variances, grams, means)
-        return replace(self, coordinates=found)
+        return _Coordinates(rows, np.maximum(values / values[0], 1e-100) ** 2)
 
     def largest(self, codes: Array) -> float:
         """The statistic, if the samples had these classes."""

@@ -44,7 +44,14 @@ class Shuffler:
         return codes
 
     def log_arrangements(self) -> float:
-        cells = np.unique([self.strata, self.labels], axis=1, return_counts=True)[1]
-        return float(
-            gammaln(np.bincount(self.strata) + 1).sum() - gammaln(cells + 1).sum()
-        )
+        """Of those that differ by more than a swap of two classes' names."""
+        cells = np.zeros((self.labels.max() + 1, self.strata.max() + 1), int)
+        np.add.at(cells, (self.labels, self.strata), 1)
+        alike = np.unique(cells, axis=0, return_counts=True)[1]
+        ways = gammaln(cells.sum(axis=0) + 1).sum() - gammaln(cells + 1).sum()
+        return float(ways - gammaln(alike + 1).sum())
+
+    def movable_share(self) -> float:
+        """The share of blocks whose stratum has more than one label."""
+        strata = np.unique([self.strata, self.labels], axis=1)[0]
+        return float((np.bincount(strata)[self.strata] > 1).mean())
