@@ -224,6 +224,8 @@ def test_inverse_transform_of_covariances():
     assert_allclose(restored, X @ X.transpose(0, 2, 1) / 80, atol=1e-10)
     with pytest.raises(ValueError, match="output of transform"):
         model.inverse_transform(X)
+    model.set_params(n_components=1)
+    assert model.inverse_transform(model.fit_transform(X, y)).shape == (60, 10, 10)
 
 
 def test_swapped_axes_warn():

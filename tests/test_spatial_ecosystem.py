@@ -160,7 +160,9 @@ def test_mnes_other_objects_are_named():
 
 
 @pytest.mark.parametrize("calibration", [1, 3.7e-7])
-@pytest.mark.parametrize("afterwards", ["nothing", "filter", "an EOG channel"])
+@pytest.mark.parametrize(
+    "afterwards", ["nothing", "filter", "an EOG channel", "EOG and filter"]
+)
 def test_an_average_reference_survives_fif(calibration, afterwards, tmp_path):
     info = mne.create_info(
         CHANNELS, 100.0, ["eeg"] * 9 + ["eog" if "EOG" in afterwards else "eeg"]
@@ -170,7 +172,7 @@ def test_an_average_reference_survives_fif(calibration, afterwards, tmp_path):
     epochs = mne.EpochsArray(X, info).set_eeg_reference("average")
     epochs.save(tmp_path / "saved-epo.fif")
     saved = mne.read_epochs(tmp_path / "saved-epo.fif")
-    if afterwards == "filter":
+    if "filter" in afterwards:
         epochs, saved = (e.filter(None, 20, method="iir") for e in (epochs, saved))
     expected = HOGSVDSpatialFilter().fit(epochs, y)
     assert expected.rank_ == 9
@@ -183,7 +185,9 @@ def test_a_faint_source_in_true_float64_is_kept(seed):
     rng = np.random.default_rng(seed)
     strengths = np.array([1, 1, 1e-8])[:, None]
     trials = h.orthonormal(rng, 3, 3) @ (strengths * h.gaussian(rng, 60, 3, 20))
-    assert HOGSVDSpatialFilter(2).fit(trials, y).rank_ == 3
+    with pytest.warns(UserWarning, match="magnifies"):
+        assert HOGSVDSpatialFilter(3).fit(trials, y).rank_ == 3
+    assert HOGSVDSpatialFilter(2, rank_tol=1e-5).fit(trials, y).rank_ == 2
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

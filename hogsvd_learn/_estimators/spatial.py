@@ -18,6 +18,8 @@ from .._warn import warn
 from .base import BaseHOGSVD, check_pi_and_shrinkage
 
 _OUTPUTS = ("log_power", "sources", "covariances")
+# float32 rounding is about 3e-8 of a channel, and no recording holds a source so faint.
+_ROUNDING_GAIN = 1e6
 
 
 class HOGSVDSpatialFilter(BaseHOGSVD):
@@ -128,9 +130,15 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
                 f"X has {trials.n_channels} channels but only {n_times} times. If its "
                 "axes are trials, times and channels, pass np.swapaxes(X, 1, 2)."
             )
-        self._replace_state(
-            self._decompose(rows, labels, setup, self.pi, self.shrinkage)
-        )
+        state = self._decompose(rows, labels, setup, self.pi, self.shrinkage)
+        gain = np.abs(state["filters_"] * state["_column_norms"]).max()
+        if gain > _ROUNDING_GAIN and self.rank_tol is None:
+            warn(
+                f"A filter magnifies its channels {gain:.0e} times, so it may read "
+                "only rounding, as of recordings saved in single precision and "
+                "then processed. If so, set rank_tol=1e-5; if not, rank_tol=1e-13."
+            )
+        self._replace_state(state)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -192,7 +200,7 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         given = Trials.read(X)
         is_sources = self.transform_into == "sources"
         if given.n_channels != self.n_components_ or not (
-            is_sources or given.are_covariances
+            is_sources or given.are_covariances or given.runs[0].shape[1:] == (1, 1)
         ):
             raise ValueError(
                 f"X must hold the {self.transform_into} of {self.n_components_} "

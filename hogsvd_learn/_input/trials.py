@@ -13,7 +13,7 @@ from .classes import encode
 from .columns import is_from, without_mask
 from .frames import read_values, read_vector, require_real
 from .labels import Labels
-from .rounding import recorded_eps
+from .rounding import exactly_referenced, recorded_eps
 from .rows import Rows
 from .weights import read_weights
 
@@ -91,7 +91,7 @@ class Trials:
         parts = [as_rows(run) for run in self.runs]
         rows = parts[0] if len(parts) == 1 else np.vstack(parts)
         eps = max(recorded_eps(rows), *(storage_eps(run.dtype) for run in self.runs))
-        return Rows(rows, eps, self.channels)
+        return Rows(exactly_referenced(rows), eps, self.channels)
 
 
 def as_rows(trials: Array) -> Array:
