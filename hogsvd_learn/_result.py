@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import linalg
 from ._core.checks import select_components
 from ._core.linalg import Array, adjoint, column_norms, matmul
 from ._tables import ComponentTable, check_ranking, column_labels, loadings
+from ._warn import warn
 
 # Pickled results may look for their class there.
 sys.modules["hogsvd_learn._core.result"] = sys.modules[__name__]
@@ -66,13 +68,13 @@ class HOGSVDResult:
     matrix_names: tuple[object, ...] = ()
     feature_names: tuple[object, ...] | None = None
 
-    def reconstruct(self, i: int, components: str | Sequence[int] | Array) -> Array:
+    def reconstruct(self, i: Any, components: str | Sequence[int] | Array) -> Array:
         """The part of matrix ``i`` that some components carry.
 
         Parameters
         ----------
-        i : int
-            Which matrix, by its position.
+        i : int or name
+            Which matrix. An integer is always a position, as in ``U[i]``.
         components : {"isolated", "common", "other"} or list of int
             The three named parts add up to the matrix.
 
@@ -80,9 +82,18 @@ class HOGSVDResult:
         -------
         ndarray of shape (m_i, n)
         """
-        if not (isinstance(i, int | np.integer) and -len(self.U) <= i < len(self.U)):
+        names, count = list(self._names()), len(self.U)
+        if not isinstance(i, int | np.integer):
+            i = names.index(i) if i in names and not isinstance(i, float) else count
+        elif i in names and names.index(i) != i:
+            warn(
+                f"i={i} is taken as a position, as in U[{i}]. For the matrix named "
+                f"{i}, pass its position, {names.index(i)}."
+            )
+        if not -count <= i < count:
             raise ValueError(
-                f"i must be a matrix's index, from 0 to {len(self.U) - 1}; got {i!r}."
+                f"i must be a matrix's position, from 0 to {count - 1}, or a name that "
+                f"is no integer. The names are {names}."
             )
         columns = select_components(
             components, self.V.shape[1], self.isolated, self.common

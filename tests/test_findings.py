@@ -163,3 +163,10 @@ def test_a_target_that_cannot_be_met(kind):
     ]:
         with pytest.raises(ValueError, match=message):
             kind(**options).fit(WINE, NAMES)
+
+
+def test_reconstruct_by_name():
+    by_name, by_number = hogsvd(WINE.groupby(NAMES)), hogsvd(WINE.groupby(y + 1))
+    assert_allclose(by_name.reconstruct("barolo", "other"), WINE[y == 0])
+    with pytest.warns(UserWarning, match="pass its position, 0"):
+        assert_allclose(by_number.reconstruct(1, "other"), WINE[y == 1])

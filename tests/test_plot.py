@@ -450,3 +450,15 @@ def test_a_search_over_shrinkage_alone():
     grid = {"discriminanthogsvd__shrinkage": ["auto", 0.5]}
     search = GridSearchCV(pipeline, grid, cv=2).fit(*h.random_classes())
     assert "auto" in texts(PiSearchDisplay.from_estimator(search))
+
+
+def test_displays_pickled_without_the_newer_options_draw(model, table):
+    for display, names in [
+        (SpectrumDisplay.from_estimator(model), "isolation tol significant threshold"),
+        (ComponentsDisplay.from_estimator(model, components=[0]), "column_norms"),
+        (ReconstructionDisplay.from_estimator(model, table[0][:1]), "empty"),
+        (PiSearchDisplay.from_estimator(grid_search({"hogsvd__pi": [1]})), "chosen"),
+    ]:
+        for name in names.split():
+            delattr(display, name)
+        assert texts(display.plot())

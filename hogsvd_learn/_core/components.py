@@ -96,12 +96,11 @@ def find_components(
     spectrum = _needed_spectrum(space, names, request, n_kept)
     found = order_components(space, spectrum, request, n_kept, with_images=with_images)
     if request.target is not None and found.n_kept < (request.n_components or 1):
-        remedy = f"Ask for at most {found.n_kept}, or set" if found.n_kept else "Set"
+        remedy = f"Set n_components={found.n_kept}" if found.n_kept else "Leave it out"
         raise TooFewOwnedError(
             f"target_class is {names[request.target]}, which owns {found.n_kept} of "
-            f"the {space.rank} components, too few for n_components="
-            f"{request.n_components}. {remedy} class_weight='balanced' if it is small, "
-            "or leave target_class out."
+            f"the {space.rank} components, fewer than {request.n_components or 1}. "
+            f"{remedy}. A small class owns more with more weight (class_weight)."
         )
     return found
 

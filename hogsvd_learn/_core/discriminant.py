@@ -95,7 +95,7 @@ def _tuned(variances: Array, between: Array, rank: int, sizes: Array) -> float:
         between * (variances + 2 * ridges) / (variances + ridges) ** 2
     ).sum(axis=1)
     freedom = 1 + (variances / (variances + ridges)).sum(axis=1)
-    errors = (1 - c - explained) / (sizes.sum() - freedom) ** 2
+    errors = (1 - c - explained) / (1 - freedom / sizes.sum()) ** 2
     odds = _ODDS[errors <= errors.min() * (1 + _EQUAL_ERRORS)][-1]
     return float(np.clip(odds / (1 + odds), LEAST_TUNED, _MOST_TUNED))
 

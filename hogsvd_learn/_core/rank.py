@@ -83,7 +83,7 @@ class RankRule:
             raise RankZeroError(
                 "The data has rank 0: every column is all zero, or constant and so "
                 "zero once centred. There is nothing to decompose; check how the "
-                "data was loaded, or turn centring off."
+                "data was loaded."
             )
         share = self.storage / (self.storage + self.arithmetic)
         return live, (1 - share) * now[live] + share * before[live]

@@ -39,6 +39,9 @@ class ComponentsDisplay:
         The figure, the axes that bound the display, and one panel for each pattern.
     """
 
+    # A display may have been pickled without these.
+    column_norms: Array | None = None
+
     def __init__(
         self,
         patterns: Array,

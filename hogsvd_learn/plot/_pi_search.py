@@ -37,6 +37,9 @@ class PiSearchDisplay:
     figure_, ax_
     """
 
+    # A display may have been pickled without these.
+    chosen: tuple[int, int] | None = None
+
     def __init__(
         self,
         pis: Array,

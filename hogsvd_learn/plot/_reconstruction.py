@@ -41,6 +41,9 @@ class ReconstructionDisplay:
         The figure, the axes that bound the display, and its (m, 4) panels.
     """
 
+    # A display may have been pickled without these.
+    empty: Sequence[str] = ()
+
     def __init__(
         self,
         rows: Array,

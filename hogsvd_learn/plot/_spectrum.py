@@ -43,6 +43,12 @@ class SpectrumDisplay:
         The figure, the axes that bound the display, and the array of its panels.
     """
 
+    # A display may have been pickled without these.
+    isolation: Array | None = None
+    tol: float | None = None
+    significant: Array | None = None
+    threshold: float | None = None
+
     def __init__(
         self,
         relative_eigenvalues: Array,
