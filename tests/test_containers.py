@@ -275,3 +275,11 @@ def test_remedies_run_as_printed():
         HOGSVD().fit(CLEAN, pd.get_dummies(y))
     with pytest.raises(ValueError, match="to_dataframe"):
         HOGSVD().fit(CLEAN.to_xarray(), y)
+
+
+def test_nan_is_a_column_name():
+    frame = CLEAN.set_axis([0.0, 1, 2, np.nan], axis=1)
+    model = HOGSVD().fit(frame, y)
+    assert_allclose(model.transform(frame.copy()), HOGSVD().fit_transform(CLEAN, y))
+    with pytest.raises(ValueError, match="column nan where fit saw 0"):
+        model.transform(frame.iloc[:, ::-1])

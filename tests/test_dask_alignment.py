@@ -107,3 +107,26 @@ def test_a_chunk_whose_lazy_weights_are_all_zero():
         HOGSVD(center="global").fit(X, y, weights),
         1e-8,
     )
+
+
+def test_transform_after_a_shuffle_warns():
+    model, frame = (
+        HOGSVD().fit(TABLE[COLUMNS], y),
+        dd.from_pandas(TABLE, 6).shuffle("site"),
+    )
+    with pytest.warns(UserWarning, match="persist"):
+        model.transform(frame[COLUMNS])
+    frame = frame.persist()
+    assert_allclose(
+        model.transform(frame[COLUMNS]), model.transform(frame.compute()[COLUMNS])
+    )
+
+
+def test_dask_sorts_an_index_that_y_has_unsorted():
+    table = TABLE.sample(frac=1, random_state=0)
+    rows = dd.from_pandas(table[COLUMNS], 3)
+    with pytest.warns(UserWarning, match="same index in different orders"):
+        HOGSVD().fit(rows, table["label"])
+    h.assert_same_fit(
+        HOGSVD().fit(rows, table["label"].sort_index()), HOGSVD().fit(X, y), 1e-8
+    )

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, IncrementalHOGSVD
 
@@ -185,4 +186,17 @@ def test_an_index_in_another_order_warns():
     h.assert_same_fit(HOGSVD().fit(frame, labels.loc[frame.index]), CLEAN)
     h.assert_same_fit(
         HOGSVD().fit(frame.set_axis(frame.index + 5), pd.Series(y)), CLEAN
+    )
+
+
+def test_zoned_dates_and_numpys_new_strings():
+    zoned = pl.Series(pd.to_datetime(y, unit="D", utc=True))
+    model = HOGSVD(class_weight={zoned[int(np.argmax(y == 1))]: 3}).fit(X, zoned)
+    assert_allclose(
+        model.components_, HOGSVD(class_weight={1: 3}).fit(X, y).components_
+    )
+    search = HOGSVDCV(2, pis=[1], cv=2)
+    assert (
+        search.fit(X, NAMES.astype("T")).best_score_
+        == clone(search).fit(X, y).best_score_
     )

@@ -288,6 +288,7 @@ class HOGSVDCV(TabularHOGSVD):
 
 def _target(classes: Array, codes: Array) -> Array:
     """y for the classifier: indices in place of labels that it would refuse."""
+    classes = classes.astype(object) if classes.dtype.kind == "T" else classes
     is_plain = classes.dtype.kind in "biufU" or isinstance(classes[0], str)
     return classes[codes] if is_plain else codes
 

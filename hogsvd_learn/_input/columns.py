@@ -32,7 +32,8 @@ def column_values(column: Any) -> Array:
     """A pandas or narwhals series in its own precision, with NaN or None for nulls."""
     if isinstance(column, nw.Series):
         kind = column.dtype
-        if kind.is_float() or (kind.is_temporal() and kind != nw.Time):
+        is_naive = kind != nw.Time and not getattr(kind, "time_zone", None)
+        if kind.is_float() or (kind.is_temporal() and is_naive):
             return column.to_numpy()
         is_plain = kind.is_integer() or kind == nw.Boolean
         if is_plain and kind not in (nw.Int128, nw.UInt128) and not column.null_count():

@@ -23,7 +23,7 @@ def is_dask(data: Any) -> bool:
 def unwrap(X: Any) -> tuple[Any, Names]:
     """An array, a sparse matrix, a frame or a Dask collection, and its columns."""
     if isinstance(X, pd.DataFrame) or is_dask(X):
-        return X, list(X.columns) if hasattr(X, "columns") else None
+        return X, _names(X)
     if is_from(X, "xarray"):
         return _unwrap_xarray(X)
     if is_from(X, "anndata"):
@@ -38,12 +38,16 @@ def unwrap(X: Any) -> tuple[Any, Names]:
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
-        return X, list(X.columns) if hasattr(X, "columns") else None
+        return X, _names(X)
     if frame.implementation.is_pyarrow():
         saved = frame.to_native().schema.pandas_metadata or {}
         index = saved.get("index_columns", ())
         frame = frame.drop([name for name in frame.columns if name in index])
     return frame, list(frame.columns)
+
+
+def _names(X: Any) -> Names:
+    return list(X.columns) if hasattr(X, "columns") else None
 
 
 def _unwrap_xarray(X: Any) -> tuple[Any, Names]:

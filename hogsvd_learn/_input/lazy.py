@@ -154,6 +154,16 @@ def warn_if_shuffled_apart(X: Any, vector: LazyVector | None, name: str) -> None
         )
 
 
+def warn_if_order_may_vary(X: LazyRows) -> None:
+    """An array made from a frame is optimised apart from it, shuffles and all."""
+    if X.is_frame and _shuffles(X.parts):
+        warn(
+            "X comes out of a Dask shuffle (merge, shuffle, sort_values or set_index), "
+            "so the result's rows may not be in the order of the frame's other "
+            "columns. Call frame = frame.persist() first."
+        )
+
+
 def _shuffles(parts: Sequence[Any]) -> set[str]:
     # The parts of a collection share one graph, whose tasks are named for their work.
     keys = parts[0].__dask_graph__() if parts else ()

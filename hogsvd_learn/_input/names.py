@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._warn import warn
+from .frames import is_dask
 
 _UNNAMED = re.compile(r"(Unnamed: \d+|__index_level_\d+__)?")
 
@@ -20,6 +21,12 @@ def refuse_unnamed(columns: Sequence[object] | None) -> None:
                 "empty column. Drop it (read_csv takes index_col=0), or rename it if "
                 "it is a feature."
             )
+
+
+def same_name(first: Any, second: Any) -> bool:
+    """NaN is a name too, as pivot tables give it."""
+    missing = [pd.isna(name) is True for name in (first, second)]
+    return all(missing) if any(missing) else bool(first == second)
 
 
 def misplaced(
@@ -40,13 +47,30 @@ def _places(names: Sequence[object]) -> dict[object, set[int]]:
     return places
 
 
+def _has_index(data: Any) -> bool:
+    return isinstance(data, pd.Series | pd.DataFrame) or hasattr(
+        data, "known_divisions"
+    )
+
+
 def warn_if_reordered(X: Any, vector: Any, name: str) -> None:
     """Rows are paired by position, as in scikit-learn, whatever their index says."""
-    if not (
-        isinstance(X, pd.DataFrame) and isinstance(vector, pd.Series | pd.DataFrame)
-    ):
+    if not (_has_index(X) and _has_index(vector)):
         return
-    ours, theirs = X.index, vector.index
+    # A lazy index would take a pass, so Dask's is known only if it is sorted.
+    if is_dask(X) or is_dask(vector):
+        lazy, held = (X, vector) if is_dask(X) else (vector, X)
+        if (
+            is_dask(held)
+            or not lazy.known_divisions
+            or held.index.is_monotonic_increasing
+        ):
+            return
+        ours, theirs = held.index.sort_values(), held.index
+        if (ours[0], ours[-1]) != (lazy.divisions[0], lazy.divisions[-1]):
+            return
+    else:
+        ours, theirs = X.index, vector.index
     if ours.equals(theirs) or (len(ours), ours.nlevels) != (
         len(theirs),
         theirs.nlevels,
@@ -55,6 +79,6 @@ def warn_if_reordered(X: Any, vector: Any, name: str) -> None:
     if ours.is_unique and ours.isin(theirs).all():
         warn(
             f"X and {name} have the same index in different orders, but rows are "
-            f"paired by position. To pair them by index pass {name}.loc[X.index], and "
-            f"otherwise {name}.to_numpy()."
+            f"paired by position. To pair them by index pass {name}.loc[X.index], or "
+            f"sort both, as Dask has its own; otherwise pass np.asarray({name})."
         )

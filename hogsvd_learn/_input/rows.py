@@ -14,7 +14,7 @@ from .._core.rank import Precision
 from .._warn import warn
 from . import frames
 from .lazy import LazyRows
-from .names import misplaced, refuse_unnamed
+from .names import misplaced, refuse_unnamed, same_name
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,9 @@ class Rows:
     def check_columns(self, estimator: Any) -> None:
         """Raise unless these are the columns that ``estimator`` was fitted on."""
         fitted, detail = estimator._columns, ""
-        if fitted is not None and self.columns is not None and fitted != self.columns:
+        if fitted is not None and self.columns is not None:
             pairs = zip(fitted, self.columns, strict=False)
-            if wrong := next(((a, b) for a, b in pairs if a != b), None):
+            if wrong := next(((a, b) for a, b in pairs if not same_name(a, b)), None):
                 detail = (
                     f"X has column {wrong[1]!r} where fit saw {wrong[0]!r}. Select the "
                     "fitted columns, in the fitted order."
@@ -159,7 +159,7 @@ def check_same_columns(first: Any, second: Any) -> None:
             "cannot be merged. Fit both on the same columns."
         )
     for ours, theirs in zip(first._columns or (), second._columns or (), strict=False):
-        if ours != theirs:
+        if not same_name(ours, theirs):
             raise ValueError(
                 f"The other model has column {theirs!r} where this one has {ours!r}. "
                 "Fit both on the same columns, in the same order."

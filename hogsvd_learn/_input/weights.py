@@ -45,7 +45,7 @@ def read_weights(sample_weight: Any, n_rows: int) -> Array | None:
     if total and not _SAFE_TOTALS[0] < total < _SAFE_TOTALS[1]:
         raise ValueError(
             f"sample_weight is too {'large' if total > 1 else 'small'} to compute "
-            f"with: its sum is {total:g}. Only ratios matter, so pass "
+            f"with: its sum is {total:g}. Rescale it, for example as "
             "sample_weight / np.max(sample_weight)."
         )
     return weights

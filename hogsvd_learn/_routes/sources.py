@@ -4,6 +4,7 @@ from typing import Any
 
 from .._core.linalg import Array
 from .._input.labels import SKIPPED, Labels
+from .._input.lazy import warn_if_order_may_vary
 from .._input.rows import Rows
 from . import passes
 from .dask import DaskTable, project_lazily
@@ -28,5 +29,6 @@ def project_rows(
     rows: Rows, filters: Array, mean: Array, intercepts: Array | None = None
 ) -> Any:
     if rows.is_lazy:
+        warn_if_order_may_vary(rows.X)
         return project_lazily(rows.X, filters, mean, intercepts)
     return project(rows.X, filters, mean, rows.columns, intercepts)
