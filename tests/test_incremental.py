@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 
 from hogsvd_learn import HOGSVD, IncrementalHOGSVD
 from hogsvd_learn._core.solve import Prepared
-from hogsvd_learn._estimators.base import SOLVED_NAMES
+from hogsvd_learn._estimators.state import SOLVED_NAMES
 
 from . import helpers as h
 

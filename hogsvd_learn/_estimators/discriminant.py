@@ -11,7 +11,8 @@ from .._progress import showing
 from .._routes.problem import Problem
 from .._routes.sources import project_rows, training_source
 from .._routes.weighted import Setup
-from .base import FittedComponents, component_state
+from .base import FittedComponents
+from .state import component_state
 
 
 class DiscriminantHOGSVD(FittedComponents):

@@ -27,7 +27,8 @@ from .._routes.stream import Stream
 from .._routes.table import BLOCK_VALUES, Table
 from .._routes.weighted import Setup
 from .._warn import warn
-from .base import SOLVED_NAMES, check_pi_and_shrinkage, solution_state
+from .base import check_pi_and_shrinkage
+from .state import SOLVED_NAMES, solution_state
 from .tabular import TabularHOGSVD
 
 

@@ -12,7 +12,7 @@ from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
 from .._input.rows import Rows
 from .._input.weights import class_scales
-from .._routes import passes
+from .._routes import statistics
 from .._routes.sources import source_of
 from .._tables import ComponentTable, check_ranking, column_labels, loadings
 from .._warn import warn
@@ -136,13 +136,15 @@ class ReportsMixin:
                 f"fitted classes, {self.classes_.tolist()}."
             )
         source, origins = source_of(rows, labels), self.mean_[None]
-        passes.require_finite(source)
+        statistics.require_finite(source)
         if self._centres_classes:
-            origins = passes.class_sums(source, 1 / labels.totals)
+            origins = statistics.class_sums(source, 1 / labels.totals)
         scales = class_scales(self._class_weight, labels.classes, labels.totals)
         energies = np.zeros((len(self.classes_), self.n_components_))
         energies[positions] = (
-            passes.class_norms(source, self.filters_, origins, scales, self._intercepts)
+            statistics.class_norms(
+                source, self.filters_, origins, scales, self._intercepts
+            )
             ** 2
         )
         totals = energies.sum(axis=0)

@@ -17,7 +17,8 @@ from .._core.solve import Prepared
 from .._core.space import Space
 from .._core.whiten import whiten_factors
 from .._progress import tracked
-from .passes import Projection, require_finite, row_weights
+from .passes import Projection
+from .statistics import require_finite, row_weights
 from .table import Source, Table, times
 from .weighted import WeightedRows
 

@@ -6,7 +6,7 @@ from .._core.linalg import Array
 from .._input.labels import SKIPPED, Labels
 from .._input.lazy import warn_if_order_may_vary
 from .._input.rows import Rows
-from . import passes
+from . import statistics
 from .dask import DaskTable, project_lazily
 from .table import Source, Table, project
 
@@ -21,7 +21,7 @@ def training_source(rows: Rows, labels: Labels) -> Source:
     """The source, once the rows that no pass will read are known to be finite."""
     source = source_of(rows, labels)
     if (labels.codes == SKIPPED).any():
-        passes.require_finite(source, skipped_only=True)
+        statistics.require_finite(source, skipped_only=True)
     return source
 
 

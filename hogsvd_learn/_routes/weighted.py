@@ -12,7 +12,7 @@ from .._core.rank import Precision, RankRule
 from .._core.stack import Stack, stack_summaries
 from .._input.labels import Labels
 from .._input.weights import class_scales
-from . import passes
+from . import passes, statistics
 from .standardised import standardised
 from .table import Source
 
@@ -61,19 +61,19 @@ class WeightedRows:
     def mean(self) -> Array:
         if self.setup.center is None:
             return np.zeros(self.width)
-        return passes.column_means(self.source, self.scales)
+        return statistics.column_means(self.source, self.scales)
 
     @cached_property
     def origins(self) -> Array:
         if self.setup.center == "class":
-            return passes.class_sums(self.source, 1 / self.labels.totals)
+            return statistics.class_sums(self.source, 1 / self.labels.totals)
         return self.mean[None]
 
     @cached_property
     def column_norms(self) -> Array:
-        norms = passes.column_norms(self.source, self.origins, self.scales)
+        norms = statistics.column_norms(self.source, self.origins, self.scales)
         if not np.isfinite(norms).all():
-            passes.require_finite(self.source)
+            statistics.require_finite(self.source)
         return norms
 
     @property
@@ -98,7 +98,7 @@ class WeightedRows:
         return {"mean": mean, "units": units}
 
     def class_norms(self, directions: Array, origins: Array) -> Array:
-        return passes.class_norms(self.source, directions, origins, self.scales)
+        return statistics.class_norms(self.source, directions, origins, self.scales)
 
     def stack_norms(self, stack: Stack, directions: Array) -> Array:
         """The same, for directions in the units of this stack."""

@@ -22,7 +22,7 @@ from .._core.stack import Stack
 from .._core.summary import GramUnsafe
 from .._core.whiten import whiten_factors
 from .._progress import stage
-from .passes import row_weights
+from .statistics import row_weights
 from .table import BLOCK_VALUES, Table, as_float64
 from .weighted import WeightedRows
 

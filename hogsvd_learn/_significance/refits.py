@@ -20,9 +20,9 @@ from .._input.classes import class_names
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows
 from .._input.weights import class_scales
-from .._routes.passes import class_sums
 from .._routes.problem import Problem
 from .._routes.sources import source_of
+from .._routes.statistics import class_sums
 from .._routes.table import Table, as_float64, centred_product, row_slices
 from .._routes.weighted import Setup
 
