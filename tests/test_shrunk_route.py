@@ -304,4 +304,4 @@ def test_lanczos_vectors_are_settled():
     matrix = matrix * values @ matrix.T
     found, vectors = lanczos.largest_eigenpairs(matrix.__matmul__, 1000, 5)
     assert_allclose(found, values[:5])
-    assert np.abs(matrix @ vectors - vectors * found).max() < 1e-12
+    assert np.abs(matrix @ vectors - vectors * found).max() < 1e-10

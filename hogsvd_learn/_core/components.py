@@ -93,8 +93,13 @@ def find_components(
 ) -> Components:
     n_kept = request.n_components or space.rank
     require_rank(n_kept, space.rank)
-    spectrum = _needed_spectrum(space, names, request, n_kept)
-    found = order_components(space, spectrum, request, n_kept, with_images=with_images)
+    found = order_components(  # which frees the eigenvectors as it replaces them
+        space,
+        _needed_spectrum(space, names, request, n_kept),
+        request,
+        n_kept,
+        with_images=with_images,
+    )
     if request.target is not None and found.n_kept < (request.n_components or 1):
         remedy = f"Set n_components={found.n_kept}" if found.n_kept else "Leave it out"
         raise TooFewOwnedError(

@@ -110,12 +110,13 @@ def _pencil(
     total = np.zeros((rows.shape[1],) * 2, order="F")
     total[:-1, :-1], total[-1, -1] = moments.total, 1
     own = la.gram(rows, into=(1 - pooling) * total, times=pooling)
-    la.add_to_diagonal(total[:-1, :-1], ridge)
+    shared = la.gram(rows, into=pooling * total, times=-pooling)
+    la.add_to_diagonal(shared[:-1, :-1], ridge)
     lifts = tuple(partial(_beside_ones, lift) for lift in moments.lifts)
     kernel = (
         None if moments.kernel is None else np.pad(moments.kernel, ((0, 1), (0, 0)))
     )
-    return Pencil.of(blocks, own, total, lifts, weight, kernel, moments.rounding)
+    return Pencil.of(blocks, own, shared, lifts, weight, kernel, moments.rounding)
 
 
 def _beside_ones(lift: Lift, rows: Array) -> Array:

@@ -33,6 +33,7 @@ class Frame:
     lifts: tuple[Lift, ...] = ()
     # The dual leaves R's row space, so as not to read what the rank left out.
     is_oblique: bool = False
+    scale: float = 1.0  # of a triangular R, which can then be shared and not copied
 
     def patterns(self, vectors: Array) -> Array:
         """Rows of Vᴴ = ZᴴR."""
@@ -45,7 +46,7 @@ class Frame:
     def restricted(self, basis: Array) -> "Frame":
         """The frame of these orthonormal directions."""
         R, dual = self._unlifted_patterns(basis), self._unlifted_filters(basis)
-        return replace(self, R=R, dual=dual)
+        return replace(self, R=R, dual=dual, scale=1.0)
 
     def within(self, lift: Lift) -> "Frame":
         """This frame, for rows that were coordinates in an orthonormal basis."""
@@ -53,12 +54,12 @@ class Frame:
 
     def _unlifted_patterns(self, vectors: Array) -> Array:
         if self.dual is None:
-            return la.adjoint(la.lower_product(la.adjoint(self.R), vectors))
+            return la.adjoint(la.lower_product(la.adjoint(self.R), vectors, self.scale))
         return la.matmul(la.adjoint(vectors), self.R)
 
     def _unlifted_filters(self, vectors: Array) -> Array:
         if self.dual is None:
-            return la.adjoint(la.solve_upper(self.R, vectors))
+            return la.adjoint(la.solve_upper(self.R, vectors, 1 / self.scale))
         return la.matmul(la.adjoint(vectors), self.dual)
 
     def _lifted(self, rows: Array) -> Array:

@@ -17,8 +17,10 @@ Operator = Callable[[Array], Array]
 
 BLOCK = 24
 # Residuals, and gaps that might be ties, beside the largest eigenvalue.
-_RESIDUAL = 1e-12
+_RESIDUAL = 1e-13
 _NEAR_TIE = 1e-7
+# A residual over the gap to the rest bounds the error in a vector, loosely.
+_ANGLE = 3e-9
 
 
 def largest_eigenpairs(
@@ -60,7 +62,11 @@ def largest_eigenpairs(
         residuals = (
             la.column_norms(la.matmul(coupling, vectors[-BLOCK:, chosen])) / sizes[0]
         )
-        if residuals[:-1].max() < _RESIDUAL and residuals[-1] < _NEAR_TIE:
+        gap = (sizes[edges[-1] - 1] - sizes[edges[-1]]) / sizes[0]
+        if (
+            residuals[:-1].max() < max(_RESIDUAL, _ANGLE * gap)
+            and residuals[-1] < _NEAR_TIE
+        ):
             if np.diff(edges, prepend=0).max() >= BLOCK:
                 return None
             return values[chosen[:-1]], la.matmul(vectors[:, chosen[:-1]].T, known.T).T

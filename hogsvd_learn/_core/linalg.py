@@ -128,15 +128,15 @@ def solve_lower_transposed(lower: Array, b: Array) -> Array:
     return blas("trsm", lower, b)(1.0, lower, b, lower=True, trans_a=1)
 
 
-def solve_upper(upper: Array, b: Array) -> Array:
+def solve_upper(upper: Array, b: Array, times: float = 1.0) -> Array:
     trsm = blas("trsm", upper, b)
     if upper.flags.f_contiguous:
-        return trsm(1.0, upper, b)
-    return trsm(1.0, upper.T, b, lower=True, trans_a=1)
+        return trsm(times, upper, b)
+    return trsm(times, upper.T, b, lower=True, trans_a=1)
 
 
-def lower_product(lower: Array, b: Array) -> Array:
-    return blas("trmm", lower, b)(1.0, lower, b, lower=True)
+def lower_product(lower: Array, b: Array, times: float = 1.0) -> Array:
+    return blas("trmm", lower, b)(times, lower, b, lower=True)
 
 
 def invert_lower(lower: Array) -> Array:

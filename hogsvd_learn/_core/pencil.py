@@ -25,10 +25,10 @@ SINGLE_OPERATIONS = 2e9
 
 @dataclass(frozen=True)
 class Pencil(Whitened):
-    """C_i = blocks[i] + (total − own) / N. Vectors z are whitened, and f = L⁻ᵀz not."""
+    """C_i = blocks[i] + shared / N. Vectors z are whitened, and f = L⁻ᵀz are not."""
 
     own: Array  # the sum of the blocks
-    total: Array
+    shared: Array  # a matrix, or a diagonal
     lower: Array
     kernel: Array | None  # whitened directions that only the ridge holds
     dtype: type  # in which the long classes are inverted
@@ -38,35 +38,32 @@ class Pencil(Whitened):
         cls,
         blocks: list[Block],
         own: Array,
-        total: Array,
+        shared: Array,
         lifts: tuple[Lift, ...],
         weight: float,
         kernel: Array | None = None,
         rounding: float = EPS,
     ) -> "Pencil":
         """The problem whose second moments are ``weight`` times these C_i."""
-        lower = la.cholesky(total)
-        smallest, largest = la.singular_range(lower, np.sqrt(total.diagonal()))
+        total = la.shifted(own, shared)
+        units, lower = np.sqrt(total.diagonal()), la.cholesky(total, overwrite=True)
+        smallest, largest = la.singular_range(lower, units)
         if kernel is not None:
             kernel = la.transposed_lower_product(lower, kernel)
             kernel /= la.column_norms(kernel)
-        frame, loss = (
-            Frame(np.sqrt(weight) * lower.T, None, lifts),
-            EPS * (largest / smallest) ** 2,
-        )
+        frame = Frame(lower.T, None, lifts, scale=weight**0.5)
+        loss = EPS * (largest / smallest) ** 2
         is_costly = len(blocks) * len(total) ** 3 >= SINGLE_OPERATIONS
         dtype = np.float32 if rounding > EPS and is_costly else np.float64
-        return cls(blocks, frame, loss, own, total, lower, kernel, dtype)
+        return cls(blocks, frame, loss, own, shared, lower, kernel, dtype)
 
     @classmethod
     def shrunk(cls, moments: Moments, shrinkage: float) -> "Pencil":
         """Each C_i replaced by (1 − γ) C_i + γ μ I / N."""
-        own = moments.total
-        total = la.add_to_diagonal(own.copy("F"), moments.ridge(shrinkage))
         return cls.of(
             moments.blocks,
-            own,
-            total,
+            moments.total,
+            np.full(len(moments.total), moments.ridge(shrinkage)),
             moments.lifts,
             1 - shrinkage,
             moments.kernel,
@@ -75,7 +72,7 @@ class Pencil(Whitened):
 
     @property
     def rank(self) -> int:
-        return len(self.total) - (0 if self.kernel is None else self.kernel.shape[1])
+        return len(self.own) - (0 if self.kernel is None else self.kernel.shape[1])
 
     def eigh(self, matrix: Array) -> tuple[Array, Array]:
         if self.kernel is not None:  # sink those directions below all the others
@@ -84,7 +81,7 @@ class Pencil(Whitened):
         return values[: self.rank], vectors[:, : self.rank]
 
     def first_block(self) -> Array:
-        moment = (self.total - self.own) / len(self.blocks)
+        moment = self._mixed(0, 1 / len(self.blocks))
         self.blocks[0].add_to(moment)
         return la.congruent(moment, self.lower, inverse=True)
 
@@ -111,12 +108,11 @@ class Pencil(Whitened):
     def _inverses(self, pi: float) -> tuple[Array | None, "_Woodbury | None"]:
         """Σ (C_i + πT)⁻¹ over the long classes, and over the short ones."""
         c = 1 / len(self.blocks)
-        shift = (c + pi) * self.total
-        shift -= c * self.own
+        shift = self._mixed(pi, c + pi)
         # Woodbury's update cancels unless the shift itself is well conditioned.
         is_firm = (
             pi >= SMALL_PI * c
-            or (shift.diagonal() > SMALL_PI * c * self.total.diagonal().max()).all()
+            or (shift.diagonal() > SMALL_PI * c * self.own.diagonal().max()).all()
         )
         short, long = self._by_length() if is_firm else ([], self.blocks)
         inverses = None
@@ -129,7 +125,7 @@ class Pencil(Whitened):
 
     def damped_squares(self, damping: float) -> Array:
         c = 1 / len(self.blocks)
-        middle = self.total - damping * c * self.own
+        middle = self._mixed(1 - damping * c, 1)
         root, (short, long) = la.cholesky(middle), self._by_length()
         whitened_sum = la.solve_lower(self.lower, la.completed(self.own))
         total = la.gram(whitened_sum, times=-c)
@@ -163,6 +159,13 @@ class Pencil(Whitened):
             if coefficient:
                 block.restricted(np.sqrt(coefficient) * filters).add_to(total)
         return la.add_to_diagonal(total, mean)
+
+    def _mixed(self, of_own: float, of_shared: float) -> Array:
+        mixed = np.multiply(self.own, of_own, order="F")
+        if self.shared.ndim == 1:
+            return la.add_to_diagonal(mixed, of_shared * self.shared)
+        mixed += of_shared * self.shared
+        return mixed
 
     def _by_length(self) -> tuple[list[FactorBlock], list[Block]]:
         """The classes that are cheaper to treat by their rows, and the others."""

@@ -162,11 +162,15 @@ def whiten_grams(
     if found.rank == len(live):
         frame = triangular_frame(lower, units, live, width)
     else:
-        R = found.factor[np.argsort(found.order)].T * units
         frame = row_space_frame(
-            R, units, live, width, Cut(found.dropped, found.smallest)
+            found.factor[np.argsort(found.order)].T * units,
+            units,
+            live,
+            width,
+            Cut(found.dropped, found.smallest),
         )
     lower = np.asfortranarray(lower * units[chosen, None])
+    del found
     whitened = [
         block.whitened(live[chosen], lower) for block in tracked(blocks, "whitening")
     ]

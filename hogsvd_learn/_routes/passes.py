@@ -63,6 +63,7 @@ def _summarise(
                 if code in summaries:
                     summary = summaries[code].merged(summary)
                 summaries[code] = summary.folded(as_gram=products is not None)
+                del summary  # its rows, before the next are gathered
     except GramUnsafe:
         return None
     return summaries
@@ -113,6 +114,7 @@ def _dense_summaries(
         if not products:
             check_finite(rows, table.columns)
         yield code, Summary.of_rows(rows, weights, centre=centre)
+        del rows
 
 
 def _sparse_gram(rows: Any, weights: Array | None, centre: bool) -> Summary | None:

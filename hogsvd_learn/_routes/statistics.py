@@ -41,7 +41,7 @@ def _class_energies(
     energies = np.zeros((len(scales), len(directions)))
     shifts = la.matmul(origins - origins[0], directions.T)
     for block in table.row_blocks(len(directions)):
-        images = centred_product(block.X, directions, origins[0]) + intercepts
+        images = centred_product(block.X, directions, origins[0], intercepts)
         if len(origins) > 1:
             images -= shifts[block.codes]
         energies += _class_indicator(block, scales) @ images**2

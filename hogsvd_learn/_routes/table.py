@@ -70,6 +70,9 @@ class Table:
     ) -> Iterator[tuple[int, Any, Array | None]]:
         """Copies of one class's rows, few enough to hold at this width."""
         step = max(BLOCK_VALUES * 8 // np.dtype(dtype).itemsize // width, 1)
+        if isinstance(self.X, np.ndarray) and not _is_mapped(self.X):
+            # A product runs faster on a block that is many times as long as wide.
+            step = int(np.clip(8 * width, step, 3 * step))
         window = _WINDOW_VALUES // width if _is_mapped(self.X) else self.shape[0]
         for part in la.slices(self.shape[0], max(window, 16 * step)):
             codes = self.codes[part]
@@ -85,6 +88,7 @@ class Table:
                         table.X.astype(dtype, copy=False),
                         table.weights,
                     )
+                    del table  # before the next is gathered
 
     def row_blocks(self, width: int) -> Iterator["Table"]:
         """Runs of consecutive rows in float64, less the skipped ones. Read-only."""
@@ -144,16 +148,26 @@ def check_finite(X: Any, columns: Sequence[object] | None) -> None:
         )
 
 
-def centred_product(block: Any, filters: Array, mean: Array) -> Array:
-    """``(block - mean) @ filters.T`` for a float64 block."""
-    if not mean.any():
-        return times(block, filters.T)
-    if not sparse.issparse(block):
-        reach = la.matmul(np.abs(filters), np.abs(mean)[:, None])
-        if reach.max(initial=0) > _FAR_MEAN:
-            return times(block - mean, filters.T)
+def centred_product(
+    block: Any, filters: Array, mean: Array, intercepts: Array | float | None = None
+) -> Array:
+    """``(block - mean) @ filters.T + intercepts`` for a float64 block."""
+    shift = intercepts
+    if mean.any():
+        is_near = (
+            sparse.issparse(block)
+            or la.matmul(np.abs(filters), np.abs(mean)[:, None]).max(initial=0)
+            <= _FAR_MEAN
+        )
+        if is_near:
+            shift = (0 if intercepts is None else intercepts) - la.matmul(
+                filters, mean[:, None]
+            ).T
+        else:
+            block = block - mean
     product = times(block, filters.T)
-    product -= la.matmul(filters, mean[:, None]).T
+    if shift is not None:
+        product += shift
     return product
 
 
@@ -172,8 +186,9 @@ def project(
     result = np.empty((X.shape[0], len(filters)), output_dtype(X.dtype))
     with np.errstate(invalid="ignore"):
         for part in row_slices(X, len(filters)):
-            block = centred_product(as_float64(X[part]), filters, mean)
-            result[part] = block if intercepts is None else block + intercepts
+            result[part] = centred_product(
+                as_float64(X[part]), filters, mean, intercepts
+            )
     # NaN and inf survive a product even with zero, so X needs no pass of its own.
     if not (result.size and np.isfinite(result[:, 0]).all()):
         check_finite(X, columns)

@@ -126,9 +126,12 @@ class Refits:
             block.add_to(own)
         mean_variance = (own.diagonal() * coordinates.variances).sum() / self.rank
         ridge = request.shrinkage / (1 - request.shrinkage) * mean_variance
-        total = la.shifted(own, ridge / coordinates.variances)
-        pencil = Pencil.of(blocks, own, total, (), 1.0)
-        if pencil.loss > MAX_GRAM_LOSS or total.diagonal().min() < MAX_GRAM_LOSS:
+        shared = ridge / coordinates.variances
+        pencil = Pencil.of(blocks, own, shared, (), 1.0)
+        if (
+            pencil.loss > MAX_GRAM_LOSS
+            or (own.diagonal() + shared).min() < MAX_GRAM_LOSS
+        ):
             raise ValueError
         spectrum = diagonalise(
             pencil,
