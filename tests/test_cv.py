@@ -256,12 +256,13 @@ def test_a_scorer_without_weights_warns_and_scores_unweighted(options):
 def test_declined_weights_reach_only_those_that_asked():
     with sklearn.config_context(enable_metadata_routing=True):
         classifier = LogisticRegression().set_fit_request(sample_weight=True)
-        classifier.set_score_request(sample_weight=True)
-        ours = HOGSVDCV(3, estimator=classifier, **GRID)
+        scoring = get_scorer("neg_log_loss").set_score_request(sample_weight=True)
+        ours = HOGSVDCV(3, estimator=classifier, scoring=scoring, **GRID)
         ours.set_fit_request(sample_weight=False)
         make_pipeline(ours, classifier).fit(X, y, sample_weight=WEIGHTS)
         features = HOGSVD(3).set_fit_request(sample_weight=False)
-        expected = grid_search(features, classifier).fit(X, y, sample_weight=WEIGHTS)
+        expected = grid_search(features, classifier, scoring=scoring)
+        expected.fit(X, y, sample_weight=WEIGHTS)
     assert_same_search(ours, expected)
 
 

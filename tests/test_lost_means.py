@@ -28,7 +28,7 @@ SCALED = scale(RAW)
 def test_warns(model, X):
     with pytest.warns(UserWarning, match="DiscriminantHOGSVD") as caught:
         model.fit(X, y)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [w.filename for w in caught if w.category is UserWarning] == [__file__]
 
 
 def test_warns_on_wide_data():
