@@ -25,10 +25,10 @@ def row(name: str, X: NDArray, y: NDArray) -> list[str]:
 def main() -> None:
     options = datasets.parser(__doc__, with_data=True).parse_args()
     measure.print_setting()
-    tables = {
-        name: datasets.load_table(name, options.data, options.fashion)
-        for name in ("fashion", "cifar10", "isolet", "orl")
-    }
+    tables = {"fashion": datasets.load_fashion(options.fashion, 10_000)}
+    for name, n_rows in (("cifar10", 1000), ("isolet", None), ("orl", None)):
+        X, y = datasets.load_table(name, options.data, options.fashion)
+        tables[name] = X[:n_rows], y[:n_rows]
     noise = np.random.default_rng(0).standard_normal((5000, 1000))
     tables["white noise"] = noise, np.arange(len(noise)) % 10
     measure.print_table(

@@ -68,7 +68,7 @@ class Request:
     order: str = "isolated"
     target: int | None = None  # keep only the components of this class
     refine: bool = False
-    # If not, a large shrunk solve may leave out the common directions.
+    # If not, a solve may leave out the common directions beyond those kept.
     needs_common: bool = True
     defers_common: bool = False  # the same, where they can cheaply be kept for later
 
@@ -152,7 +152,8 @@ def order_components(
     )
     wanted[_by_eigenvalue(spectrum.ties, order)[:n_kept]] = True
     if with_subspaces:
-        wanted |= _near_a_bound(spectrum, pi, n_classes, tol)
+        with_common = request.needs_common or request.defers_common
+        wanted |= _near_a_bound(spectrum, pi, n_classes, tol, with_common)
     spectrum = resolve_ties(spectrum.whole_ties_of(wanted), space)
 
     def measure(vectors: Array) -> tuple[list[Array], Array, Array]:
@@ -228,7 +229,9 @@ def arrange(
     )
 
 
-def _near_a_bound(spectrum: Spectrum, pi: float, n_classes: int, tol: float) -> Array:
+def _near_a_bound(
+    spectrum: Spectrum, pi: float, n_classes: int, tol: float, with_common: bool = True
+) -> Array:
     """Which eigenvalues are near enough to a bound to be isolated or common.
 
     Both tests follow from 0 ⪯ P_i ⪯ I, and are doubled to be safe from rounding.
@@ -239,7 +242,8 @@ def _near_a_bound(spectrum: Spectrum, pi: float, n_classes: int, tol: float) -> 
     margin = 2 * tol * stretch
     gap = largest_deviation(pi, n_classes) - spectrum.deviations
     slack = spectrum.slack
-    return (spectrum.deviations <= margin + slack) | (gap <= margin * stretch + slack)
+    may_be_common = with_common & (spectrum.deviations <= margin + slack)
+    return may_be_common | (gap <= margin * stretch + slack)
 
 
 def _by_eigenvalue(ties: Array, order: str) -> Array:
