@@ -290,7 +290,7 @@ def test_a_wide_fit_keeps_nothing_of_the_callers_array(lanczos_runs):
     X, y = decaying(n=700)
     X = X * np.arange(1, 701) ** 0.7
     model = HOGSVD(5, shrinkage=0.5).fit(X, y)
-    assert model.solver_ == "gram"
+    assert (model.solver_, lanczos_runs) == ("gram", [])
     assert "common_components_" in vars(model)
 
 
