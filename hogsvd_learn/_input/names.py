@@ -23,8 +23,18 @@ def refuse_unnamed(columns: Sequence[object] | None) -> None:
             )
 
 
-def same_name(first: Any, second: Any) -> bool:
+def first_difference(
+    first: Sequence[object], second: Sequence[object]
+) -> tuple[object, object] | None:
+    """The first two names in the same place that differ."""
+    pairs = zip(first, second, strict=False)
+    return next((pair for pair in pairs if not _same_name(*pair)), None)
+
+
+def _same_name(first: Any, second: Any) -> bool:
     """NaN is a name too, as pivot tables give it."""
+    if isinstance(first, str | int) and isinstance(second, str | int):
+        return first == second
     missing = [pd.isna(name) is True for name in (first, second)]
     return all(missing) if any(missing) else bool(first == second)
 

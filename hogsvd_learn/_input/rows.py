@@ -14,7 +14,7 @@ from .._core.rank import Precision
 from .._warn import warn
 from . import frames
 from .lazy import LazyRows
-from .names import misplaced, refuse_unnamed, same_name
+from .names import first_difference, misplaced, refuse_unnamed
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,12 @@ class Rows:
 
     def check_columns(self, estimator: Any) -> None:
         """Raise unless these are the columns that ``estimator`` was fitted on."""
-        fitted, detail = estimator._columns, ""
-        if fitted is not None and self.columns is not None:
-            pairs = zip(fitted, self.columns, strict=False)
-            if wrong := next(((a, b) for a, b in pairs if not same_name(a, b)), None):
-                detail = (
-                    f"X has column {wrong[1]!r} where fit saw {wrong[0]!r}. Select the "
-                    "fitted columns, in the fitted order."
-                )
+        detail = ""
+        if wrong := first_difference(estimator._columns or (), self.columns or ()):
+            detail = (
+                f"X has column {wrong[1]!r} where fit saw {wrong[0]!r}. Select the "
+                "fitted columns, in the fitted order."
+            )
         try:
             validate_data(estimator, self._header(), reset=False, skip_check_array=True)
         except ValueError as error:
@@ -158,9 +156,8 @@ def check_same_columns(first: Any, second: Any) -> None:
             f"Models of {first.n_features_in_} and {second.n_features_in_} features "
             "cannot be merged. Fit both on the same columns."
         )
-    for ours, theirs in zip(first._columns or (), second._columns or (), strict=False):
-        if not same_name(ours, theirs):
-            raise ValueError(
-                f"The other model has column {theirs!r} where this one has {ours!r}. "
-                "Fit both on the same columns, in the same order."
-            )
+    if wrong := first_difference(first._columns or (), second._columns or ()):
+        raise ValueError(
+            f"The other model has column {wrong[1]!r} where this one has {wrong[0]!r}. "
+            "Fit both on the same columns, in the same order."
+        )

@@ -169,8 +169,10 @@ class Problem:
         rows, stack = self._rows, self._double_stack
         if stack is None:
             return None
-        blocks = deepcopy(stack.blocks) if self._is_reused else stack.blocks
-        if not self._is_reused:  # whitening overwrites them
+        blocks = stack.blocks  # which whitening overwrites
+        if self._is_reused:
+            blocks = deepcopy(blocks)
+        else:
             del self._double_stack
             vars(self).pop("_double_moments", None)
         try:
