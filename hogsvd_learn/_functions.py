@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import linalg as la
-from ._core.blocks import FactorBlock
-from ._core.checks import check_pi, check_tolerances, resolve_pi
-from ._core.components import Request, find_components
-from ._core.left import normalised_left_vectors, orthonormal_left_vectors
-from ._core.linalg import Array
-from ._core.memory import require_memory, require_workspace, svd_workspace
-from ._core.space import Space
-from ._core.whiten import whiten_factors
+from ._extensions.selection import Request, find_components
 from ._input.matrices import Matrices, read_matrices
+from ._input.parameters import check_pi, check_tolerances, resolve_pi
+from ._linalg import routines as la
+from ._linalg.blocks import FactorBlock
+from ._linalg.memory import require_memory, require_workspace, svd_workspace
+from ._linalg.routines import Array
+from ._method.classes import Space
+from ._method.left import normalised_left_vectors, orthonormal_left_vectors
+from ._method.thin_qr import whiten_factors
 from ._result import HOGSVDResult
 
 

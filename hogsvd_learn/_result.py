@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ._core.checks import select_components
-from ._core.linalg import Array, adjoint, column_norms, matmul
+from ._input.parameters import select_components
+from ._linalg.routines import Array, adjoint, column_norms, matmul
 from ._tables import ComponentTable, check_ranking, column_labels, loadings
 from ._warn import warn
 

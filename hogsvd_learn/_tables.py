@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ._core.checks import check_choice, check_count
-from ._core.linalg import Array, reciprocal
+from ._input.parameters import check_choice, check_count
+from ._linalg.routines import Array, reciprocal
 
 RANKINGS = ("loading", "pattern", "filter")
 

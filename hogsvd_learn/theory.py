@@ -12,12 +12,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import checks as _checks
-from ._core import linalg as _la
-from ._core.blocks import FactorBlock as _FactorBlock
-from ._core.spectrum import class_singular_values as _class_singular_values
-from ._core.whiten import whiten_factors as _whiten_factors
+from ._input import parameters as _checks
 from ._input.matrices import read_matrices as _read_matrices
+from ._linalg import routines as _la
+from ._linalg.blocks import FactorBlock as _FactorBlock
+from ._method.spectrum import class_singular_values as _class_singular_values
+from ._method.thin_qr import whiten_factors as _whiten_factors
 
 __all__ = [
     "f_pi",

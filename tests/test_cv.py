@@ -18,7 +18,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hogsvd_learn import HOGSVD, HOGSVDCV
-from hogsvd_learn._routes import passes
+from hogsvd_learn._passes import summarise as passes
 
 from . import helpers as h
 

@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import DiscriminantHOGSVD, plot
-from hogsvd_learn._core import memory
+from hogsvd_learn._linalg import memory
 
 from . import helpers as h
 from . import oracle

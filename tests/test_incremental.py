@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sklearn.exceptions import NotFittedError
 
 from hogsvd_learn import HOGSVD, IncrementalHOGSVD
-from hogsvd_learn._core.solve import Prepared
 from hogsvd_learn._estimators.state import SOLVED_NAMES
+from hogsvd_learn._routes.solution import Prepared
 
 from . import helpers as h
 

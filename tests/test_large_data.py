@@ -11,8 +11,9 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, hogsvd
-from hogsvd_learn._core import memory
-from hogsvd_learn._routes import passes, wide
+from hogsvd_learn._linalg import memory
+from hogsvd_learn._passes import summarise as passes
+from hogsvd_learn._routes import wide_gram as wide
 
 from . import helpers as h
 
@@ -223,7 +224,7 @@ def test_cgroup_caps(membership, files, tmp_path, monkeypatch):
 def test_rlimit_caps(limit):
     code = f"""
 import resource
-from hogsvd_learn._core.memory import memory_limit
+from hogsvd_learn._linalg.memory import memory_limit
 resource.setrlimit(resource.{limit}, (2**31, resource.getrlimit(resource.{limit})[1]))
 print(memory_limit())"""
     assert float(subprocess.check_output([sys.executable, "-c", code])) < 2**31

@@ -8,8 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from hogsvd_learn import HOGSVD, DiscriminantHOGSVD, hogsvd
-from hogsvd_learn._core import memory, whiten
-from hogsvd_learn._routes import sizes, table
+from hogsvd_learn._linalg import memory
+from hogsvd_learn._method import thin_qr as whiten
+from hogsvd_learn._passes import table
+from hogsvd_learn._routes import sizes
 
 from . import helpers as h
 

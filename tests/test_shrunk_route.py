@@ -11,9 +11,12 @@ from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, plot
-from hogsvd_learn._core import lanczos, pencil, spectrum
-from hogsvd_learn._core.principal import PrincipalSpace
-from hogsvd_learn._routes import passes, single
+from hogsvd_learn._extensions import shrinkage as pencil
+from hogsvd_learn._extensions.principal_axes import PrincipalSpace
+from hogsvd_learn._linalg import lanczos
+from hogsvd_learn._method import spectrum
+from hogsvd_learn._passes import summarise as passes
+from hogsvd_learn._routes import float32 as single
 
 from . import helpers as h
 

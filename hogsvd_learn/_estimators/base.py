@@ -11,18 +11,18 @@ from sklearn.base import (
 )
 from sklearn.utils import Tags, check_random_state
 
-from .._core import checks
-from .._core.components import ORDERS, Request
-from .._core.linalg import Array
-from .._core.solve import Solution
+from .._extensions.selection import ORDERS, Request
+from .._input import parameters as checks
 from .._input.classes import require_two_classes, target_position, warn_of_stray_classes
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
-from .._routes.problem import SOLVERS, Problem
-from .._routes.sources import training_source
-from .._routes.table import Source
-from .._routes.weighted import Setup
+from .._linalg.routines import Array
+from .._passes.sources import training_source
+from .._passes.table import Source
+from .._passes.weighted import Setup
+from .._routes.choice import SOLVERS, Problem
+from .._routes.solution import Solution
 from .formats import from_format_1
 from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin

@@ -5,12 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from .._core import checks
-from .._core.discriminant import LEAST_TUNED, DiscriminantRequest
+from .._extensions.discriminant import LEAST_TUNED, DiscriminantRequest
+from .._input import parameters as checks
+from .._passes.sources import project_rows, training_source
+from .._passes.weighted import Setup
 from .._progress import showing
-from .._routes.problem import Problem
-from .._routes.sources import project_rows, training_source
-from .._routes.weighted import Setup
+from .._routes.choice import Problem
 from .base import FittedComponents
 from .state import component_state
 

@@ -3,7 +3,7 @@
 from inspect import signature
 from typing import Any
 
-from .._core.linalg import column_norms
+from .._linalg.routines import column_norms
 
 _NEW_IN_2 = ("target_class", "verbose", "refine")
 

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core.linalg import Array
 from .._input.labels import Labels, read_labelled
 from .._input.rows import Rows
+from .._linalg.routines import Array
 from .._progress import showing
 from .base import check_pi_and_shrinkage
 from .tabular import TabularHOGSVD

@@ -8,9 +8,6 @@ from typing import Any, Self
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
-from .._core import linalg as la
-from .._core.checks import check_count
-from .._core.linalg import Array
 from .._input.classes import (
     class_names,
     keys_of,
@@ -19,13 +16,16 @@ from .._input.classes import (
 )
 from .._input.frames import read_vector
 from .._input.labels import Labels
+from .._input.parameters import check_count
 from .._input.rows import Rows, check_same_columns
 from .._input.weights import misspelt_keys
-from .._routes.problem import solve_triangles
-from .._routes.sources import training_source
-from .._routes.stream import Stream
-from .._routes.table import BLOCK_VALUES, Table
-from .._routes.weighted import Setup
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .._passes.sources import training_source
+from .._passes.stream import Stream
+from .._passes.table import BLOCK_VALUES, Table
+from .._passes.weighted import Setup
+from .._routes.choice import solve_triangles
 from .._warn import warn
 from .base import check_pi_and_shrinkage
 from .state import SOLVED_NAMES, solution_state

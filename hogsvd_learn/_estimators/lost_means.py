@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse, stats
 
-from .._core import linalg as la
-from .._core.linalg import Array
-from .._routes.table import Source, Table, as_float64, centred_product
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .._passes.table import Source, Table, as_float64, centred_product
 from .._warn import warn
 
 _ROWS_A_CLASS = (40, 400)  # the fewer where more would exceed these values:

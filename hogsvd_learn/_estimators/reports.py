@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.linalg import Array
 from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
 from .._input.rows import Rows
 from .._input.weights import class_scales
-from .._routes import statistics
-from .._routes.sources import source_of
+from .._linalg.routines import Array
+from .._passes import statistics
+from .._passes.sources import source_of
 from .._tables import ComponentTable, check_ranking, column_labels, loadings
 from .._warn import warn
 

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core.linalg import Array
+from .._linalg.routines import Array
 from .._warn import warn
 
 

@@ -12,16 +12,16 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
-from .._core.checks import resolve_pi
-from .._core.components import Request
-from .._core.linalg import Array, slices
+from .._extensions.selection import Request
 from .._input.classes import target_position
 from .._input.labels import Labels
+from .._input.parameters import resolve_pi
 from .._input.rows import Rows
-from .._routes.passes import Projection
-from .._routes.problem import Problem
-from .._routes.sources import project_rows, source_of
-from .._routes.weighted import Setup
+from .._linalg.routines import Array, slices
+from .._passes.sources import project_rows, source_of
+from .._passes.summarise import Projection
+from .._passes.weighted import Setup
+from .._routes.choice import Problem
 from .._warn import warn
 from .routing import RoutedParams, warn_of_unweighted_scores
 

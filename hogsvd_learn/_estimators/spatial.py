@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from .._core.checks import check_choice, check_flag
-from .._core.components import Request
-from .._core.linalg import EPS, Array
+from .._extensions.selection import Request
 from .._input.labels import Labels
+from .._input.parameters import check_choice, check_flag
 from .._input.rows import Rows
 from .._input.trials import Trials, as_rows, square_roots
-from .._routes.table import BLOCK_VALUES, as_float64, centred_product, output_dtype
+from .._linalg.routines import EPS, Array
+from .._passes.table import BLOCK_VALUES, as_float64, centred_product, output_dtype
 from .._warn import warn
 from .base import BaseHOGSVD, check_pi_and_shrinkage
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.linalg import Array
-from .._core.solve import Solution
+from .._linalg.routines import Array
+from .._routes.solution import Solution
 from .._warn import warn
 
 # The keys of solution_state.

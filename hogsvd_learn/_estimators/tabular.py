@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._core.checks import select_components
-from .._core.linalg import Array
+from .._input.parameters import select_components
 from .._input.rows import Rows
-from .._routes.sources import project_rows
+from .._linalg.routines import Array
+from .._passes.sources import project_rows
 from .base import BaseHOGSVD
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from .._core.linalg import Array
+from .._linalg.routines import Array
 from .._warn import warn
 from .frames import read_vector
 

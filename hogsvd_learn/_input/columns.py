@@ -7,8 +7,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._core.linalg import EPS, Array
-from .._core.rank import Precision, storage_eps
+from .._linalg.rank import Precision, storage_eps
+from .._linalg.routines import EPS, Array
 
 _TIMES = (np.datetime64, np.timedelta64)  # float() would count their ticks
 _COMPLEX = (str, complex, np.complexfloating)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._core.rank import Precision, storage_eps
+from .._linalg.rank import Precision, storage_eps
 from .columns import column_values, is_from, precision_of, side_by_side, without_mask
 
 Names = list[object] | None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.linalg import Array
+from .._linalg.routines import Array
 from . import lazy
 from .classes import encode, positions_in
 from .names import warn_if_reordered

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.linalg import Array
-from .._core.rank import Precision
+from .._linalg.rank import Precision
+from .._linalg.routines import Array
 from .._warn import warn
 from .frames import is_dask, read_chunk, read_values, read_vector, require_real, unwrap
 

@@ -10,8 +10,8 @@ import numpy as np
 from pandas.api.typing import DataFrameGroupBy
 from scipy import sparse
 
-from .._core.linalg import Array
-from .._core.rank import Precision, RankRule
+from .._linalg.rank import Precision, RankRule
+from .._linalg.routines import Array
 from .names import misplaced
 from .rows import Rows
 

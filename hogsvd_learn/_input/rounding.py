@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._core.linalg import EPS, EPS32, Array, column_norms, norm, reciprocal, svd
+from .._linalg.routines import EPS, EPS32, Array, column_norms, norm, reciprocal, svd
 
 _SAMPLES = 24
 # A sum this small beside its terms is float32's rounding, perhaps of a large offset.

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._core.rank import Precision
+from .._linalg.rank import Precision
 from .._warn import warn
 from . import frames
 from .lazy import LazyRows

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.linalg import EPS32, Array, reciprocal, slices
-from .._core.rank import storage_eps
+from .._linalg.rank import storage_eps
+from .._linalg.routines import EPS32, Array, reciprocal, slices
 from .._warn import warn
 from .classes import encode
 from .columns import is_from, without_mask

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.linalg import Array
+from .._linalg.routines import Array
 from .classes import key_of, keys_of
 from .frames import read_vector
 

@@ -1,1 +1,1 @@
-"""The passes over dense, sparse and Dask rows, and the choice of route."""
+"""The ways from labelled rows to a solution, one a file. choice.py lists them."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.linalg import Array
-from .._core.memory import require_memory, require_workspace, svd_workspace
+from .._linalg.memory import require_memory, require_workspace, svd_workspace
+from .._linalg.routines import Array
 
 _REMEDY = (
     "Set max_rank (say 100), with which HOGSVD takes its randomized solver where the "

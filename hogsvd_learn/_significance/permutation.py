@@ -13,11 +13,11 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from .._core.checks import check_count, check_fraction
-from .._core.linalg import Array, slices
 from .._estimators.hogsvd import HOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.names import warn_if_reordered
+from .._input.parameters import check_count, check_fraction
+from .._linalg.routines import Array, slices
 from .._warn import warn
 from .refits import Refits
 from .shuffles import Shuffler

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core import linalg as la
-from .._core.components import Request, TooFewOwnedError, order_components
-from .._core.gram_rank import MAX_GRAM_LOSS
-from .._core.linalg import Array
-from .._core.memory import TooLargeError, require_memory
-from .._core.pencil import Pencil
-from .._core.spectrum import SMALL_PI, diagonalise, largest_deviation
-from .._core.stack import stack_summaries
-from .._core.summary import Summary
+from .._extensions.selection import Request, TooFewOwnedError, order_components
+from .._extensions.shrinkage import Pencil
 from .._input.classes import class_names
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows
 from .._input.weights import class_scales
-from .._routes.problem import Problem
-from .._routes.sources import source_of
-from .._routes.statistics import class_sums
-from .._routes.table import Table, as_float64, centred_product, row_slices
-from .._routes.weighted import Setup
+from .._linalg import routines as la
+from .._linalg.memory import TooLargeError, require_memory
+from .._linalg.routines import Array
+from .._method.spectrum import SMALL_PI, diagonalise, largest_deviation
+from .._passes.sources import source_of
+from .._passes.stack import stack_summaries
+from .._passes.statistics import class_sums
+from .._passes.summary import Summary
+from .._passes.table import Table, as_float64, centred_product, row_slices
+from .._passes.weighted import Setup
+from .._routes.choice import Problem
+from .._routes.gram_rank import MAX_GRAM_LOSS
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from .._core.linalg import Array
 from .._input.classes import encode_groups
 from .._input.labels import SKIPPED
+from .._linalg.routines import Array
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._core.linalg import Array
 from .._estimators.base import FittedComponents
+from .._linalg.routines import Array
 from .._result import HOGSVDResult
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.

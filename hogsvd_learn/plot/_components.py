@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core.checks import check_count, select_components
-from .._core.components import classes_in_turn
-from .._core.linalg import Array
 from .._estimators.base import BaseHOGSVD
+from .._extensions.selection import classes_in_turn
+from .._input.parameters import check_count, select_components
+from .._linalg.routines import Array
 from .._result import HOGSVDResult
 from .._tables import column_labels, loadings
 from . import _canvas as canvas

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_choice
-from .._core.linalg import Array
+from .._input.parameters import check_choice
+from .._linalg.routines import Array
 
 
 def as_images(rows: Array, shape: Sequence[int], order: Any) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.linalg import Array
+from .._linalg.routines import Array
 from . import _canvas as canvas
 
 _MARKERS = "os^DvPX<"  # more lines than these get a colour bar

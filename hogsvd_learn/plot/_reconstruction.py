@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core.checks import check_count
-from .._core.linalg import Array, column_norms
 from .._estimators.tabular import TabularHOGSVD
+from .._input.parameters import check_count
 from .._input.rows import Rows
+from .._linalg.routines import Array, column_norms
 from . import _canvas as canvas
 from ._images import as_images, show_image
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core.checks import check_choice
-from .._core.linalg import Array
+from .._input.parameters import check_choice
+from .._linalg.routines import Array
 from .._result import HOGSVDResult
 from .._significance.permutation import PermutationTestResult
 from . import _canvas as canvas

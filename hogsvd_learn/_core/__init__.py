@@ -1,1 +1,0 @@
-"""The numerics, one file a stage, on NumPy and SciPy alone."""

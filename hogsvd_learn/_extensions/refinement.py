@@ -1,0 +1,77 @@
+"""Beyond the paper: filters that make every class's covariance as diagonal as can be.
+
+They minimise Pham's criterion, Σ_i [log det diag(B P_i Bᵀ) − log det B P_i Bᵀ], by the
+quasi-Newton method of Ablin, Cardoso and Gramfort (2019), starting from T_π's Zᵀ.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .._method.classes import Whitened
+from .._method.spectrum import Spectrum, deviation_of_share, diagonalise, label_ties
+from .._method.ties import resolve_ties
+from .selection import Components, Measured, Request, arrange, require_rank
+
+_MOST_STEPS = 10  # later ones turn only the noise
+_HALVINGS = 12
+_SETTLED = 1e-9
+# Added to each P_i, as a share of the mean, since a singular one has no minimum.
+_FLOOR = 1e-6
+# Two sources with proportional shares leave the criterion flat between them.
+_LEAST_CURVATURE = 1e-4
+
+
+def refine_components(
+    space: Whitened, names: Sequence[str], request: Request
+) -> Components:
+    n_classes, n_kept = len(names), request.n_components or space.rank
+    require_rank(n_kept, space.rank)
+    start = resolve_ties(diagonalise(space, request.pi, names), space).vectors
+    blocks = np.array(
+        [la.completed(space.combination(one, start)) for one in np.eye(n_classes)]
+    )
+    floor = _FLOOR / n_classes
+    B = _joint_diagonaliser(blocks + floor * np.eye(space.rank))
+    B /= la.column_norms(B.T)[:, None]
+
+    shares = np.einsum("ikj,kj->ik", B @ blocks, B)
+    shares[shares < space.noise] = 0
+    scores = -np.log(n_classes * (shares + floor)).mean(axis=0)
+    order = np.argsort(-scores, kind="stable")
+    ties = label_ties(scores[order], 1e-7)
+    order = order[np.lexsort((order, ties))]  # equal scores keep T_π's order
+    B, shares = B[order], shares[:, order]
+
+    deviations = deviation_of_share(shares, request.pi, n_classes).sum(axis=0)
+    spectrum = Spectrum(deviations, la.matmul(start, B.T), ties, np.zeros(len(B)))
+    isolation = ((shares - 1 / n_classes) ** 2).sum(axis=0) / (1 - 1 / n_classes)
+    duals = la.matmul(start, np.linalg.inv(B))
+    return arrange(
+        space, Measured(spectrum, shares, isolation, [], duals), request, n_kept
+    )
+
+
+def _joint_diagonaliser(blocks: Array) -> Array:
+    """B, for positive definite blocks. NumPy's products take them all at once."""
+    identity = B = np.eye(blocks.shape[1])
+    for _ in range(_MOST_STEPS):
+        diagonals = np.einsum("ikk->ik", blocks)
+        gradient = (blocks / diagonals[:, :, None]).mean(axis=0) - identity
+        if np.abs(gradient).max() < _SETTLED:
+            break
+        ratios = (1 / diagonals).T @ diagonals / len(blocks)
+        curvature = np.maximum(ratios * ratios.T - 1, _LEAST_CURVATURE)
+        step = (gradient.T - gradient * ratios.T) / curvature
+        for halving in range(_HALVINGS):
+            turn = identity + step / 2**halving
+            turned = turn @ blocks @ turn.T
+            gain = np.log(diagonals / np.einsum("ikk->ik", turned)).sum() / len(blocks)
+            if gain + 2 * np.linalg.slogdet(turn)[1] > 0:
+                break
+        else:
+            break
+        B, blocks = turn @ B, turned
+    return B

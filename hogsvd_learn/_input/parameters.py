@@ -1,0 +1,83 @@
+"""Checks of the parameters that the functions and the estimators share."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._linalg.routines import Array
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_pi(pi: Any, name: str = "pi") -> None:
+    if not ((isinstance(pi, str) and pi == "auto") or (_is_number(pi) and pi >= 0)):
+        raise ValueError(
+            f"{name} must be 'auto' or a number from 0 to inf; got {pi!r}."
+        )
+
+
+def resolve_pi(pi: float | str, n_classes: int) -> float:
+    return 1 / n_classes if pi == "auto" else float(pi)
+
+
+def check_fraction(value: Any, name: str, below: float = 1) -> None:
+    if not (_is_number(value) and 0 <= value < below):
+        raise ValueError(f"{name} must be a number in [0, {below}); got {value!r}.")
+
+
+def check_proportion(value: Any, name: str) -> None:
+    if not (_is_number(value) and 0 <= value <= 1):
+        raise ValueError(f"{name} must be a number from 0 to 1; got {value!r}.")
+
+
+def check_flag(value: Any, name: str) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_tolerances(tol: Any, rank_tol: Any) -> None:
+    # From one half up, a direction could be both isolated and common.
+    check_fraction(tol, "tol", below=0.5)
+    if rank_tol is not None:
+        check_fraction(rank_tol, "rank_tol")
+
+
+def check_count(value: Any, name: str, *, optional: bool = True) -> None:
+    if value is None and optional:
+        return
+    if not (_is_number(value) and isinstance(value, Integral) and int(value) >= 1):
+        allowed = "a positive integer" + (" or None" if optional else "")
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
+    if not ((value is None or isinstance(value, str)) and value in choices):
+        raise ValueError(f"{name} must be one of {list(choices)}; got {value!r}.")
+
+
+def select_components(
+    components: str | Sequence[int] | Array, count: int, isolated: Array, common: Array
+) -> Array:
+    """The indices that a ``components`` argument stands for."""
+    if isinstance(components, str):
+        check_choice(components, "components", ("isolated", "common", "other"))
+        other = np.setdiff1d(np.arange(count), np.concatenate([isolated, common]))
+        return {"isolated": isolated, "common": common, "other": other}[components]
+    indices = np.atleast_1d(components)
+    if indices.size == 0:
+        return np.empty(0, np.intp)
+    if (
+        indices.ndim != 1
+        or indices.dtype.kind not in "iu"
+        or indices.min() < -count
+        or indices.max() >= count
+    ):
+        raise ValueError(
+            "components must be 'isolated', 'common', 'other' or a list of integers "
+            f"from 0 to {count - 1}; got {components!r}."
+        )
+    return np.unique(indices.astype(np.intp) % count)

@@ -1,0 +1,1 @@
+"""BLAS, LAPACK, Lanczos and memory. Nothing here knows of classes."""

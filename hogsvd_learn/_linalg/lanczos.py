@@ -1,0 +1,79 @@
+"""A few extreme eigenpairs of a large symmetric operator, by block Lanczos.
+
+SciPy's ``eigsh`` applies the operator to one vector at a time, which is several times
+slower for each, and can miss a copy of a repeated eigenvalue. A block finds as many
+copies as it has columns, and knows when there might be more.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._progress import tracked
+from . import routines as la
+from .routines import Array
+
+Operator = Callable[[Array], Array]
+
+BLOCK = 24
+# Residuals, and gaps that might be ties, beside the largest eigenvalue.
+_RESIDUAL = 1e-13
+_NEAR_TIE = 1e-7
+# A residual over the gap to the rest bounds the error in a vector, loosely.
+_ANGLE = 3e-9
+
+
+def largest_eigenpairs(
+    apply: Operator, size: int, count: int
+) -> tuple[Array, Array] | None:
+    """At least ``count`` eigenpairs of largest magnitude, in that order, or None.
+
+    They end at a gap, so no tie is cut. None means that a dense solver is needed.
+    """
+    rng, most = np.random.default_rng(0), size // 2 // BLOCK * BLOCK
+    basis, projected = (
+        np.empty((size, most), order="F"),
+        np.zeros((most, most), order="F"),
+    )
+    block, next_check = _orthonormal(rng.standard_normal((size, BLOCK)))[0], 4 * count
+    for end in tracked(range(BLOCK, most + 1, BLOCK), "eigenvectors", is_bound=True):
+        basis[:, end - BLOCK : end] = block
+        known, images = basis[:, :end], apply(block)
+        overlaps = la.matmul(images.T, known)
+        projected[end - BLOCK : end, :end] = overlaps
+        # Twice, with a QR between, stays orthogonal even if the space runs out.
+        block, coupling = _orthonormal(images - la.matmul(overlaps, known.T).T)
+        block, second = _orthonormal(
+            block - la.matmul(la.matmul(block.T, known), known.T).T
+        )
+        if np.abs(second.diagonal()).min() < 1e-3:
+            return None
+        if end < next_check:
+            continue
+        values, vectors = la.eigh(projected[:end, :end])
+        order = np.argsort(-np.abs(values), kind="stable")
+        sizes = np.abs(values[order])
+        edges = np.flatnonzero(-np.diff(sizes) > _NEAR_TIE * sizes[0]) + 1
+        if len(edges) == 0 or edges[-1] < count:
+            return None
+        edges = edges[: np.searchsorted(edges, count) + 1]
+        # The next one must have settled too, or the gap might yet close.
+        chosen = order[: edges[-1] + 1]
+        residuals = (
+            la.column_norms(la.matmul(coupling, vectors[-BLOCK:, chosen])) / sizes[0]
+        )
+        gap = (sizes[edges[-1] - 1] - sizes[edges[-1]]) / sizes[0]
+        if (
+            residuals[:-1].max() < max(_RESIDUAL, _ANGLE * gap)
+            and residuals[-1] < _NEAR_TIE
+        ):
+            if np.diff(edges, prepend=0).max() >= BLOCK:
+                return None
+            return values[chosen[:-1]], la.matmul(vectors[:, chosen[:-1]].T, known.T).T
+        next_check = end + BLOCK * (3 if residuals.max() > 1e-6 else 1)
+    return None
+
+
+def _orthonormal(block: Array) -> tuple[Array, Array]:
+    factors = la.Householder(np.asfortranarray(block))
+    return factors.leading(block.shape[1]), factors.R

@@ -1,0 +1,1 @@
+"""Passes over dense, sparse, Dask and streamed rows, which sum them up by class."""

@@ -1,0 +1,136 @@
+"""The pass that summarises each class: it visits tables, and merges what they give."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._input.labels import SKIPPED
+from .._linalg import routines as la
+from .._linalg.routines import SAFE_SQUARES, Array
+from .._progress import stage
+from .summary import GramUnsafe, Summary, merge_by_class
+from .table import Source, Table, centred_product, check_finite
+
+# Above this share of stored entries, BLAS on dense blocks beats a sparse product.
+_SPARSE_PRODUCT_DENSITY = 0.05
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Rows become ``(rows - mean) @ basis.T``."""
+
+    basis: Array
+    mean: Array
+
+
+def summarise(
+    source: Source,
+    *,
+    centre: bool,
+    products: type | None = None,
+    projection: Projection | None = None,
+) -> dict[Any, Summary]:
+    """The summary of each class that has rows, by its code.
+
+    Long classes become Gram matrices of the type ``products``, or else triangles.
+    """
+    summaries = source.reduce(
+        partial(_summarise, products=products, centre=centre, projection=projection),
+        partial(_merge_if_safe, as_gram=products is not None),
+    )
+    if summaries is None:
+        raise GramUnsafe
+    return summaries
+
+
+def _summarise(
+    table: Table, *, products: type | None, centre: bool, projection: Projection | None
+) -> dict[Any, Summary] | None:
+    """None stands for ``GramUnsafe``, which a Dask worker would log as a failure."""
+    summaries: dict[Any, Summary] = {}
+    n_rows = int(np.count_nonzero(table.codes != SKIPPED))
+    try:
+        with (
+            np.errstate(invalid="ignore", over="ignore"),
+            stage("reading rows", n_rows, "row") as advance,
+        ):
+            for code, summary in _block_summaries(table, products, centre, projection):
+                advance(summary.count)
+                if code in summaries:
+                    summary = summaries[code].merged(summary)
+                summaries[code] = summary.folded(as_gram=products is not None)
+                del summary  # its rows, before the next are gathered
+    except GramUnsafe:
+        return None
+    return summaries
+
+
+def _merge_if_safe(
+    first: dict | None, second: dict | None, as_gram: bool
+) -> dict | None:
+    if first is None or second is None:
+        return None
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return merge_by_class(first, second, as_gram=as_gram)
+    except GramUnsafe:
+        return None
+
+
+def _block_summaries(
+    table: Table, products: type | None, centre: bool, projection: Projection | None
+) -> Iterator[tuple[int, Summary]]:
+    n_rows, width = table.shape
+    is_sparse = sparse.issparse(table.X)
+    is_thin = is_sparse and table.X.nnz < _SPARSE_PRODUCT_DENSITY * n_rows * width
+    if projection is not None:
+        width = len(projection.basis) if is_sparse else width
+        for code, rows, weights in table.class_blocks(width):
+            rows = centred_product(rows, projection.basis, projection.mean)
+            yield code, Summary.of_rows(rows, weights, centre=centre)
+    elif products and is_thin:
+        for code, rows, weights in table.class_blocks(1):
+            if (summary := _sparse_gram(rows, weights, centre)) is not None:
+                yield code, summary
+            else:
+                one_class = Table(rows, np.full(rows.shape[0], code), weights)
+                yield from _dense_summaries(one_class, products, centre)
+    else:
+        yield from _dense_summaries(table, products, centre)
+
+
+def _dense_summaries(
+    table: Table, products: type | None, centre: bool
+) -> Iterator[tuple[int, Summary]]:
+    for code, rows, weights in table.class_blocks(
+        table.shape[1], products or np.float64
+    ):
+        if sparse.issparse(rows):
+            rows = rows.toarray()
+        if not products:
+            check_finite(rows, table.columns)
+        yield code, Summary.of_rows(rows, weights, centre=centre)
+        del rows
+
+
+def _sparse_gram(rows: Any, weights: Array | None, centre: bool) -> Summary | None:
+    """A class's summary by a sparse product, or None where dense blocks do better."""
+    count, width = rows.shape
+    weights = np.ones(count) if weights is None else weights
+    roots = np.sqrt(weights)
+    rows = sparse.diags_array(roots) @ rows
+    sizes = np.abs(rows.data[rows.data != 0])
+    lowest, highest = np.sqrt(SAFE_SQUARES)
+    if count < width or not ((sizes > lowest) & (sizes < highest)).all():
+        return None
+    gram, weight = (rows.T @ rows).toarray(order="F"), float(weights.sum())
+    mean = rows.T @ roots / weight if centre else np.zeros(width)
+    # Centring after the product cancels in a column that is mostly its mean.
+    if (weight * mean**2 > 0.9 * gram.diagonal()).any():
+        return None
+    la.gram(mean[None], into=gram, times=-weight)
+    return Summary(weight, count, mean, gram=gram)

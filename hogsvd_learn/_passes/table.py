@@ -1,0 +1,195 @@
+"""Labelled rows in memory or memory-mapped, dense or sparse, read block by block."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from mmap import mmap
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from .._input.labels import SKIPPED
+from .._linalg import routines as la
+from .._linalg.routines import Array
+
+T = TypeVar("T")
+
+# Values converted to float64 at a time.
+BLOCK_VALUES = 2**21
+# Classes are gathered within windows of this many values, so that a file larger than
+# memory is read from disk once rather than once a class.
+_WINDOW_VALUES = 3 * 2**24
+# A mean this far from the origin, in units of the result, is subtracted first.
+_FAR_MEAN = 1e4
+
+
+class Source(Protocol):
+    """Rows that can be visited as tables."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def reduce(self, visit: Callable[["Table"], T], combine: Callable[[T, T], T]) -> T:
+        """Visit each table where it lives, and combine the answers."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """An ndarray or CSR matrix, with a class code and a weight for each row."""
+
+    X: Any
+    codes: Array
+    weights: Array | None = None
+    columns: Sequence[object] | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.X.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.X.dtype
+
+    def reduce(self, visit: Callable[["Table"], T], combine: Callable[[T, T], T]) -> T:
+        return visit(self)
+
+    def without_skipped(self) -> "Table":
+        used = np.flatnonzero(self.codes != SKIPPED)
+        return self if len(used) == len(self.codes) else self.subset(used)
+
+    def subset(self, rows: Array | slice) -> "Table":
+        weights = None if self.weights is None else self.weights[rows]
+        X = self.X[rows] if isinstance(rows, slice) else _gather(self.X, rows)
+        return replace(self, X=X, codes=self.codes[rows], weights=weights)
+
+    def class_blocks(
+        self, width: int, dtype: type = np.float64
+    ) -> Iterator[tuple[int, Any, Array | None]]:
+        """Copies of one class's rows, few enough to hold at this width."""
+        step = max(BLOCK_VALUES * 8 // np.dtype(dtype).itemsize // width, 1)
+        if isinstance(self.X, np.ndarray) and not _is_mapped(self.X):
+            # A product runs faster on a block that is many times as long as wide.
+            step = int(np.clip(8 * width, step, 3 * step))
+        window = _WINDOW_VALUES // width if _is_mapped(self.X) else self.shape[0]
+        for part in la.slices(self.shape[0], max(window, 16 * step)):
+            codes = self.codes[part]
+            order = np.argsort(codes, kind="stable")
+            for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+                if codes[rows[0]] == SKIPPED:
+                    continue
+                # Blocks of equal size leave no short one at the end.
+                for block in np.array_split(rows + part.start, -(-len(rows) // step)):
+                    table = self.subset(block)
+                    yield (
+                        int(codes[rows[0]]),
+                        table.X.astype(dtype, copy=False),
+                        table.weights,
+                    )
+                    del table  # before the next is gathered
+
+    def row_blocks(self, width: int) -> Iterator["Table"]:
+        """Runs of consecutive rows in float64, less the skipped ones. Read-only."""
+        for part in row_slices(self.X, width):
+            table = self.subset(part).without_skipped()
+            if table.shape[0]:
+                yield replace(table, X=as_float64(table.X))
+
+
+def _is_mapped(X: Any) -> bool:
+    while isinstance(X, np.ndarray) and not isinstance(X, np.memmap):
+        X = X.base
+    return isinstance(X, np.memmap | mmap)
+
+
+def _gather(X: Any, rows: Array) -> Any:
+    if isinstance(X, np.ndarray) and X.flags.f_contiguous and not X.flags.c_contiguous:
+        return X.T.take(rows, axis=1).T  # as data frames hold it; reads in order
+    return X[rows]
+
+
+def as_float64(X: Any) -> Any:
+    return X.astype(np.float64, copy=False)
+
+
+def row_slices(X: Any, output_width: int) -> Iterator[slice]:
+    """Slices of rows whose float64 copy, and a product this wide, are both small."""
+    if sparse.issparse(X):
+        # Each slice may cost a result as long as a row, so do not cut finer than that.
+        n_rows = max(BLOCK_VALUES // max(output_width, 1), X.shape[1])
+    else:
+        n_rows = BLOCK_VALUES // max(X.shape[1], output_width)
+    return la.slices(X.shape[0], n_rows)
+
+
+def times(X: Any, matrix: Array) -> Array:
+    return X @ matrix if sparse.issparse(X) else la.matmul(X, matrix)
+
+
+def check_finite(X: Any, columns: Sequence[object] | None) -> None:
+    """Raise an error that names the first column with NaN or inf."""
+    if X.dtype.kind != "f":
+        return
+    for part in row_slices(X, 1):
+        block = X[part]
+        values = block.data if sparse.issparse(X) else block
+        if np.isfinite(values).all():
+            continue
+        bad = np.nonzero(~np.isfinite(values))
+        indices = block.indices[bad[0]] if sparse.issparse(X) else bad[1]
+        column, value = int(indices.min()), values[bad][indices.argmin()]
+        name = column if columns is None else columns[column]
+        raise ValueError(
+            f"X contains {'NaN (a missing value)' if np.isnan(value) else 'infinity'} "
+            f"in column {name!r}. Impute such values (sklearn.impute), drop their "
+            "rows, or drop the column if it is empty."
+        )
+
+
+def centred_product(
+    block: Any, filters: Array, mean: Array, intercepts: Array | float | None = None
+) -> Array:
+    """``(block - mean) @ filters.T + intercepts`` for a float64 block."""
+    shift = intercepts
+    if mean.any():
+        is_near = (
+            sparse.issparse(block)
+            or la.matmul(np.abs(filters), np.abs(mean)[:, None]).max(initial=0)
+            <= _FAR_MEAN
+        )
+        if is_near:
+            shift = (0 if intercepts is None else intercepts) - la.matmul(
+                filters, mean[:, None]
+            ).T
+        else:
+            block = block - mean
+    product = times(block, filters.T)
+    if shift is not None:
+        product += shift
+    return product
+
+
+def output_dtype(dtype: np.dtype) -> type:
+    return np.float32 if dtype == np.float32 else np.float64
+
+
+def project(
+    X: Any,
+    filters: Array,
+    mean: Array,
+    columns: Sequence[object] | None = None,
+    intercepts: Array | None = None,
+) -> Array:
+    """``(X - mean) @ filters.T + intercepts``, computed in float64 for any X."""
+    result = np.empty((X.shape[0], len(filters)), output_dtype(X.dtype))
+    with np.errstate(invalid="ignore"):
+        for part in row_slices(X, len(filters)):
+            result[part] = centred_product(
+                as_float64(X[part]), filters, mean, intercepts
+            )
+    # NaN and inf survive a product even with zero, so X needs no pass of its own.
+    if not (result.size and np.isfinite(result[:, 0]).all()):
+        check_finite(X, columns)
+    return result
