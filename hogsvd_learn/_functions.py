@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._extensions.selection import Request, find_components
 from ._input.matrices import Matrices, read_matrices
 from ._input.parameters import check_pi, check_tolerances, resolve_pi
 from ._linalg import routines as la
-from ._linalg.blocks import FactorBlock
-from ._linalg.memory import require_memory, require_workspace, svd_workspace
+from ._linalg.memory import require_room
 from ._linalg.routines import Array
-from ._method.classes import Space
-from ._method.left import normalised_left_vectors, orthonormal_left_vectors
-from ._method.thin_qr import whiten_factors
+from ._method.algorithm import algorithm_1
 from ._result import HOGSVDResult
 
 
@@ -71,36 +67,31 @@ def _decompose(
     check_tolerances(tol, rank_tol)
     arrays = given.arrays
     _require_memory(arrays, full_matrices)
-    space = whiten_factors(
-        [FactorBlock(array) for array in arrays], given.rule(rank_tol)
-    )
     names = [f"matrix {name!r}" for name in given.names]
-    request = Request(resolve_pi(pi, len(arrays)), tol=tol)
-    found = find_components(space, names, request, with_images=True)
-
-    V = la.adjoint(found.patterns)
-    n_extra = len(V) - space.rank if full_matrices else 0
-    if n_extra:
-        kernel = np.eye(len(V), n_extra, -space.rank)
+    pi, rule = resolve_pi(pi, len(arrays)), given.rule(rank_tol)
+    width = arrays[0].shape[1] if full_matrices else 0
+    U, found, V = algorithm_1(arrays, pi, tol, rule, names, n_left=width)
+    rank = V.shape[1]
+    if n_extra := max(width - rank, 0):
+        kernel = np.eye(width, n_extra, -rank)
         V = np.hstack([V, la.Householder(V.copy("F")).times(kernel)])
 
     def extended(values: Array, fill: float) -> Array:
         widths = [(0, 0)] * (values.ndim - 1) + [(0, n_extra)]
         return np.pad(values, widths, constant_values=fill) if n_extra else values
 
-    sigmas = extended(found.singular_values, 0)
     return HOGSVDResult(
-        U=_left_vectors([extended(B, 0) for B in found.images], sigmas, space),
-        singular_values=sigmas,
+        U=U,
+        singular_values=extended(found.singular_values, 0),
         V=V,
         eigenvalues=extended(found.eigenvalues, np.nan),
         relative_eigenvalues=extended(found.relative_eigenvalues, np.nan),
         isolation=extended(found.isolation, np.nan),
-        isolated=found.isolated,
-        common=found.common,
+        isolated=np.flatnonzero(found.is_isolated),
+        common=np.flatnonzero(found.is_common),
         owners=extended(found.owners, -1),
-        rank=space.rank,
-        pi=found.pi,
+        rank=rank,
+        pi=pi,
         matrix_names=tuple(given.names),
         feature_names=None if given.columns is None else tuple(given.columns),
     )
@@ -138,13 +129,6 @@ def hocsd(
     return _decompose(given, pi, tol, None, full_matrices=False)
 
 
-def _left_vectors(images: list[Array], sigmas: Array, space: Space) -> list[Array]:
-    pairs = zip(images, sigmas, strict=True)
-    if len(images) == 2:
-        return [orthonormal_left_vectors(*pair) for pair in pairs]
-    return [normalised_left_vectors(*pair, space.sigma_noise) for pair in pairs]
-
-
 def _require_memory(arrays: list[Array], full_matrices: bool) -> None:
     n_rows, n = sum(map(len, arrays)), arrays[0].shape[1]
     n_values = 4 * n_rows * n + 6 * min(n_rows, n) ** 2 + 3 * n * n * full_matrices
@@ -153,6 +137,6 @@ def _require_memory(arrays: list[Array], full_matrices: bool) -> None:
         "Leave full_matrices off, or use the HOGSVD estimator, which forms no U and "
         "takes max_rank, batches or Dask arrays."
     )
-    require_memory(n_values * arrays[0].itemsize / 8, work, remedy)
     square, is_complex = (min(n_rows, n),) * 2, arrays[0].dtype.kind == "c"
-    require_workspace(svd_workspace(square, is_complex=is_complex), work, remedy)
+    n_values *= 1 + is_complex
+    require_room(n_values, square, work, remedy, is_complex=is_complex)

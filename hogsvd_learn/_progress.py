@@ -1,5 +1,6 @@
 """Progress bars for the stages of a fit, shown only within ``showing(True)``."""
 
+import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -23,6 +24,11 @@ def showing(verbose: bool) -> Iterator[None]:
 
 def is_shown() -> bool:
     return _is_shown.get()
+
+
+def say(line: str) -> None:
+    if is_shown():
+        tqdm.write(line, sys.stderr)
 
 
 def tracked(steps: Collection[T], name: str, *, is_bound: bool = False) -> Iterable[T]:

@@ -15,9 +15,8 @@ from numpy.typing import ArrayLike
 from ._input import parameters as _checks
 from ._input.matrices import read_matrices as _read_matrices
 from ._linalg import routines as _la
-from ._linalg.blocks import FactorBlock as _FactorBlock
 from ._method.spectrum import class_singular_values as _class_singular_values
-from ._method.thin_qr import whiten_factors as _whiten_factors
+from ._method.thin_qr import thin_qr as _thin_qr
 
 __all__ = [
     "f_pi",
@@ -85,8 +84,8 @@ def smallest_pi(matrices: Iterable[ArrayLike], condition: float) -> float:
     if not 1 < condition < np.inf:
         raise ValueError(f"condition must be finite and above 1; got {condition!r}.")
     given = _read_matrices(matrices)
-    space = _whiten_factors([_FactorBlock(A) for A in given.arrays], given.rule())
-    squares = np.array(_class_singular_values(space)) ** 2
+    classes = _thin_qr(given.arrays, given.rule())
+    squares = np.array(_class_singular_values(classes)) ** 2
     needed = (squares[:, 0] - condition * squares[:, -1]) / (condition - 1)
     return max(float(needed.max()), 0.0)
 

@@ -1,7 +1,9 @@
 """Matrices with known answers, and ways to compare results."""
 
+import io
 import pickle
-from contextlib import contextmanager
+import re
+from contextlib import contextmanager, redirect_stderr
 
 import numpy as np
 from hypothesis import strategies as st
@@ -126,6 +128,14 @@ def assert_same_fit(a, b, tol=1e-9):
         assert_allclose(
             getattr(a, name), expected, rtol=0, atol=tol * scale, err_msg=name
         )
+
+
+def route_of(model, *data):
+    """Fit the model, and give the route that it says solved it."""
+    with redirect_stderr(io.StringIO()) as shown:
+        model.set_params(verbose=True).fit(*data).set_params(verbose=False)
+    (route,) = re.findall(r"Route (\w+) solved", shown.getvalue())
+    return route
 
 
 @contextmanager

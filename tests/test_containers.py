@@ -252,6 +252,7 @@ def test_unsorted_sparse_rows_are_left_as_they_are(writeable, options):
     assert_allclose(found, model.fit(dense[:, ::-1], [0, 0, 1]).components_, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_a_duplicate_true_is_one():
     rows = sparse.csr_array((np.ones(5, bool), [0, 0, 1, 0, 1], [0, 2, 3, 5]))
     h.assert_same_fit(*(HOGSVD().fit(A, [0, 0, 1]) for A in (rows, rows.toarray())))

@@ -18,7 +18,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hogsvd_learn import HOGSVD, HOGSVDCV
-from hogsvd_learn._passes import summarise as passes
+from hogsvd_learn._passes import weighted
 
 from . import helpers as h
 
@@ -139,9 +139,9 @@ def test_what_takes_no_weights_is_used_with_a_warning():
 
 
 def test_each_fold_is_summarised_once(monkeypatch):
-    calls, real = [], passes.summarise
+    calls, real = [], weighted.summarise
     monkeypatch.setattr(
-        passes, "summarise", lambda *a, **k: calls.append(1) or real(*a, **k)
+        weighted, "summarise", lambda *a, **k: calls.append(1) or real(*a, **k)
     )
     HOGSVDCV(3, cv=3, **GRID).fit(X, y)
     assert len(calls) == 3 + 1
@@ -244,6 +244,7 @@ def test_labels_that_classifiers_refuse_are_searched_too(relabel):
         {"estimator": GridSearchCV(LogisticRegression(), {"C": [1]}, cv=2)},
     ],
 )
+@pytest.mark.filterwarnings("ignore:GridSearchCV does not take sample_weight")
 def test_a_scorer_without_weights_warns_and_scores_unweighted(options):
     search = HOGSVDCV(2, pis=[1], shrinkages=[0.5], **options)
     with pytest.warns(UserWarning, match="scores are unweighted"):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sklearn.exceptions import NotFittedError
 
 from hogsvd_learn import HOGSVD, IncrementalHOGSVD
+from hogsvd_learn._estimators import incremental
 from hogsvd_learn._estimators.state import SOLVED_NAMES
-from hogsvd_learn._routes.solution import Prepared
 
 from . import helpers as h
 
@@ -63,8 +63,8 @@ def test_keeps_the_accuracy_of_qr(scale):
 
 
 def test_the_solve_waits_and_runs_once(monkeypatch):
-    calls, real = [], Prepared.solve
-    monkeypatch.setattr(Prepared, "solve", lambda *a: calls.append(1) or real(*a))
+    calls, real = [], incremental.solve
+    monkeypatch.setattr(incremental, "solve", lambda *a: calls.append(1) or real(*a))
     model = (
         IncrementalHOGSVD().partial_fit(X[:50], y[:50]).partial_fit(X[50:90], y[50:90])
     )

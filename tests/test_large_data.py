@@ -12,8 +12,8 @@ from scipy.linalg import lapack
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, hogsvd
 from hogsvd_learn._linalg import memory
-from hogsvd_learn._passes import summarise as passes
-from hogsvd_learn._routes import wide_gram as wide
+from hogsvd_learn._passes import weighted
+from hogsvd_learn._routes import wide_gram
 
 from . import helpers as h
 
@@ -236,8 +236,8 @@ def test_a_workspace_beyond_32_bits_is_refused(shape, monkeypatch):
         raise AssertionError("The work began.")
 
     monkeypatch.setattr(memory, "memory_limit", lambda: np.inf)
-    monkeypatch.setattr(passes, "summarise", never)
-    monkeypatch.setattr(wide, "_outer_product", never)
+    monkeypatch.setattr(weighted, "summarise", never)
+    monkeypatch.setattr(wide_gram, "_outer_product", never)
     X, y = sparse.eye_array(*shape, format="csr"), np.arange(shape[0]) % 2
     for fit in (HOGSVD().fit, HOGSVD(solver="qr").fit, IncrementalHOGSVD().partial_fit):
         with pytest.raises(MemoryError, match=r"32-bit.*max_rank"):

@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from hogsvd_learn import HOGSVD, DiscriminantHOGSVD, hogsvd
-from hogsvd_learn._linalg import memory
-from hogsvd_learn._method import thin_qr as whiten
+from hogsvd_learn._method import thin_qr
 from hogsvd_learn._passes import table
 from hogsvd_learn._routes import sizes
 
@@ -93,14 +92,16 @@ def test_formulas_in_pi_meet(edge, n):
     assert_allclose(below.relative_eigenvalues_, above.relative_eigenvalues_, atol=1e-8)
 
 
-@pytest.mark.parametrize(("condition", "householder"), [(10, False), (100, True)])
+@pytest.mark.parametrize(
+    ("condition", "householder"), [(10, False), (100, False), (1e5, False), (1e8, True)]
+)
 def test_cholesky_qr_guard(condition, householder, monkeypatch):
-    rng, calls, real = np.random.default_rng(0), [], whiten._householder_qr
+    rng, calls, real = np.random.default_rng(0), [], thin_qr._householder_qr
     matrices = np.split(
         h.orthonormal(rng, 90, 20) @ h.conditioned(rng, 20, condition), 3
     )
     monkeypatch.setattr(
-        whiten, "_householder_qr", lambda *a: calls.append(1) or real(*a)
+        thin_qr, "_householder_qr", lambda *a: calls.append(1) or real(*a)
     )
     result = hogsvd(matrices)
     assert bool(calls) == householder
@@ -176,10 +177,7 @@ def test_the_sketch_loses_no_rank(spread, rank_tol, route, n, center, container)
 
 
 def test_a_sketch_that_cannot_hand_over_warns(monkeypatch):
-    def refuse(*_):
-        raise memory.TooLargeError
-
-    monkeypatch.setattr(sizes, "require_qr", refuse)
+    monkeypatch.setattr(sizes, "shortage", lambda *_, **__: "more")
     with pytest.warns(UserWarning, match="found rank 1.*MaxAbsScaler"):
         HOGSVD(max_rank=5, solver="randomized").fit(*mixed_units(60, 3, 4e7))
 
@@ -211,9 +209,9 @@ def test_a_small_pi_needs_a_small_loss():
 @pytest.mark.parametrize(
     ("n_classes", "pi"), [(2, "auto"), (3, "auto"), (3, 1e-9), (3, np.inf)]
 )
-@pytest.mark.parametrize(("condition", "sketched"), [(1e5, True), (1e11, False)])
+@pytest.mark.parametrize(("condition", "by_cholesky"), [(1e5, True), (1e11, False)])
 def test_long_matrices_keep_the_accuracy_of_qr(
-    condition, sketched, n_classes, pi, is_complex, monkeypatch
+    condition, by_cholesky, n_classes, pi, is_complex, monkeypatch
 ):
     rng, options = (
         np.random.default_rng(0),
@@ -222,17 +220,17 @@ def test_long_matrices_keep_the_accuracy_of_qr(
     matrices, isolated, _ = h.planted(
         rng, [0, 1, 1], 2, n_classes, 30, condition=condition, **options
     )
-    calls, real = [], whiten._householder_qr
+    calls, real = [], thin_qr._householder_qr
     monkeypatch.setattr(
-        whiten, "_householder_qr", lambda *a: calls.append(1) or real(*a)
+        thin_qr, "_householder_qr", lambda *a: calls.append(1) or real(*a)
     )
     result = hogsvd(matrices, pi=pi)
-    assert bool(calls) != sketched
+    assert bool(calls) != by_cholesky
     h.assert_reconstructs(result, matrices, 1e-10)
     Q = np.vstack(
         [U * s for U, s in zip(result.U, result.singular_values, strict=True)]
     )
     assert_allclose(Q.conj().T @ Q, np.eye(35), atol=1e-10)
-    if sketched:
+    if by_cholesky:
         h.assert_same_span(result.V[:, result.isolated], isolated)
         assert np.count_nonzero(result.singular_values == 0) == 3 * (n_classes - 1)

@@ -1,7 +1,5 @@
 """The shrunk solve on unwhitened classes: its guards, Lanczos, and float32 products."""
 
-import pickle
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -10,13 +8,11 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 
-from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, plot
-from hogsvd_learn._extensions import shrinkage as pencil
-from hogsvd_learn._extensions.principal_axes import PrincipalSpace
+from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD
+from hogsvd_learn._extensions import shrunk_spectrum
 from hogsvd_learn._linalg import lanczos
-from hogsvd_learn._method import spectrum
-from hogsvd_learn._passes import summarise as passes
-from hogsvd_learn._routes import float32 as single
+from hogsvd_learn._passes import weighted
+from hogsvd_learn._routes import shrunk_gram
 
 from . import helpers as h
 
@@ -34,14 +30,9 @@ def spy(monkeypatch, owner, name):
 
 
 @pytest.fixture
-def whitenings(monkeypatch):
-    return spy(monkeypatch, PrincipalSpace, "of")
-
-
-@pytest.fixture
 def lanczos_runs(monkeypatch):
-    monkeypatch.setattr(spectrum, "LANCZOS_RANK", 0)
-    return spy(monkeypatch, spectrum, "largest_eigenpairs")
+    monkeypatch.setattr(shrunk_spectrum, "LANCZOS_RANK", 0)
+    return spy(monkeypatch, shrunk_spectrum, "largest_eigenpairs")
 
 
 def by_qr(model, *data):
@@ -53,26 +44,29 @@ def by_qr(model, *data):
 )
 @pytest.mark.parametrize("pi", [0, "auto", 7, np.inf])
 @pytest.mark.parametrize("center", [None, "class"])
-def test_nothing_is_whitened(sizes, pi, center, whitenings):
+def test_nothing_is_whitened(sizes, pi, center):
     X, y = h.random_classes(sizes=sizes, n=20)
     X = np.column_stack([X, X[:, 0] - X[:, 1], 0 * y])
-    model = HOGSVD(4, pi=pi, shrinkage=0.3, center=center).fit(X, y)
-    DiscriminantHOGSVD(pi=pi).fit(X, y)
-    HOGSVDCV(2, pis=[pi], cv=[(np.arange(1, len(y)), [0])], center=center).fit(X, y)
-    assert not whitenings
+    model = HOGSVD(4, pi=pi, shrinkage=0.3, center=center)
+    search = HOGSVDCV(2, pis=[pi], cv=[(np.arange(1, len(y)), [0])], center=center)
+    for each in (model, DiscriminantHOGSVD(pi=pi), search):
+        assert h.route_of(each, X, y) == "shrunk_gram"
     h.assert_same_fit(model, by_qr(model, X, y))
 
 
-def test_a_stream_is_not_whitened_either(whitenings):
-    assert IncrementalHOGSVD(shrinkage=0.3).fit(*h.random_classes()).rank_ == 6
-    assert not whitenings
+def test_a_stream_is_not_whitened_either():
+    stream = IncrementalHOGSVD(shrinkage=0.3)
+    assert h.route_of(stream, *h.random_classes()) == "shrunk_gram"
+    assert stream.solver_ == "qr"
 
 
-@pytest.mark.parametrize(("shrinkage", "is_direct"), [(1e-4, True), (1e-6, False)])
-def test_tiny_shrinkage_is_whitened(shrinkage, is_direct, whitenings):
+@pytest.mark.parametrize(
+    ("shrinkage", "route"), [(1e-4, "shrunk_gram"), (1e-6, "tall_gram")]
+)
+def test_tiny_shrinkage_is_whitened(shrinkage, route):
     X, y = h.random_classes(n=12)
-    model = HOGSVD(shrinkage=shrinkage).fit(X, y)
-    assert (not whitenings) == is_direct
+    model = HOGSVD(shrinkage=shrinkage)
+    assert h.route_of(model, X, y) == route
     h.assert_same_fit(model, by_qr(model, X, y), 1e-8)
 
 
@@ -117,28 +111,6 @@ def test_lanczos_gives_the_whole_solve(sizes, pi, lanczos_runs):
     assert_allclose(model.singular_values_, expected.singular_values_, atol=1e-9)
 
 
-def test_common_directions_are_found_when_first_needed(lanczos_runs):
-    X, y = decaying()
-    model = HOGSVD(5, shrinkage=0.5).fit(X, y)
-    expected, rows = by_qr(model, X, y), X.copy()
-    X[:] = 0  # the model must not depend on the caller's array
-    model.describe(), model.top_features(), model.reconstruct(rows, "isolated")
-    plot.SpectrumDisplay._of_model(model, "eigenvalue")
-    assert "common_components_" not in vars(model)
-
-    stored = pickle.loads(pickle.dumps(HOGSVD(5, shrinkage=0.5).fit(rows, y)))
-    assert vars(stored).keys() == vars(expected).keys()
-    for fit in (model, stored):
-        assert len(fit.common_components_) == len(expected.common_components_) > 0
-        assert_allclose(
-            fit.reconstruct(rows, "common"),
-            expected.reconstruct(rows, "common"),
-            atol=1e-8,
-        )
-    refitted = HOGSVD(5, shrinkage=0.5).fit(rows, y).fit(*h.random_classes())
-    assert pickle.loads(pickle.dumps(refitted)).common_components_.shape[1] == 6
-
-
 @pytest.mark.parametrize("copies", [3, lanczos.BLOCK - 1, lanczos.BLOCK + 6])
 @pytest.mark.parametrize("kept", [1, 2, 3, 5])
 def test_ties_at_and_across_the_cut(copies, kept, lanczos_runs):
@@ -176,7 +148,7 @@ def test_discriminant_features_by_lanczos(lanczos_runs, monkeypatch):
     X = X @ h.gaussian(np.random.default_rng(0), 600, 600)
     found = DiscriminantHOGSVD(5, shrinkage=0.5).fit_transform(X, y)
     assert lanczos_runs[0][1] is not None
-    monkeypatch.setattr(spectrum, "LANCZOS_RANK", np.inf)
+    monkeypatch.setattr(shrunk_spectrum, "LANCZOS_RANK", np.inf)
     assert_allclose(
         found, DiscriminantHOGSVD(5, shrinkage=0.5).fit_transform(X, y), atol=1e-8
     )
@@ -185,11 +157,11 @@ def test_discriminant_features_by_lanczos(lanczos_runs, monkeypatch):
 @pytest.fixture
 def products(monkeypatch):
     """The type in which each pass over the rows multiplies them."""
-    types, real = [], passes.summarise
-    monkeypatch.setattr(single, "LEAST_OPERATIONS", 0)
-    monkeypatch.setattr(pencil, "SINGLE_OPERATIONS", 0)
+    types, real = [], weighted.summarise
+    monkeypatch.setattr(shrunk_gram, "LEAST_FLOAT32_OPERATIONS", 0)
+    monkeypatch.setattr(shrunk_spectrum, "FLOAT32_OPERATIONS", 0)
     monkeypatch.setattr(
-        passes,
+        weighted,
         "summarise",
         lambda *a, **k: types.append(k["products"]) or real(*a, **k),
     )
@@ -282,19 +254,21 @@ def test_verbose_shows_the_stages(kind, wrap, capsys):
         ({"n_components": 3, "component_order": "common"}, False),
     ],
 )
-def test_components_that_the_ridge_swamps_are_whitened(options, is_direct, whitenings):
+def test_components_that_the_ridge_blurs_are_whitened(options, is_direct):
     X, y = load_breast_cancer(return_X_y=True)
-    model = HOGSVD(shrinkage=0.5, **options).fit(X, y)
-    assert (not whitenings) == is_direct
+    model = HOGSVD(shrinkage=0.5, **options)
+    assert h.route_of(model, X, y) == ("shrunk_gram" if is_direct else "tall_gram")
     h.assert_parallel(model.components_.T, by_qr(model, X, y).components_.T, 1e-3)
 
 
-def test_a_wide_fit_keeps_nothing_of_the_callers_array(lanczos_runs):
+def test_a_wide_fit_by_lanczos_keeps_nothing_of_the_callers_array(lanczos_runs):
     X, y = decaying(n=700)
-    X = X * np.arange(1, 701) ** 0.7
+    X = X * np.arange(1, 701) ** 0.3
     model = HOGSVD(5, shrinkage=0.5).fit(X, y)
-    assert (model.solver_, lanczos_runs) == ("gram", [])
-    assert "common_components_" in vars(model)
+    assert (model.solver_, lanczos_runs[0][1] is None) == ("gram", False)
+    h.assert_same_fit(model, by_qr(model, X, y), 1e-8)
+    with h.unchanged(model):
+        X[:] = 0
 
 
 def test_lanczos_vectors_are_settled():

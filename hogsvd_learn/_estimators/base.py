@@ -1,9 +1,7 @@
 """What the estimators share: parameter checks, the fit, and pickling."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -12,21 +10,27 @@ from sklearn.base import (
 from sklearn.utils import Tags, check_random_state
 
 from .._extensions.selection import ORDERS, Request
-from .._input import parameters as checks
-from .._input.classes import require_two_classes, target_position, warn_of_stray_classes
+from .._input import parameters
+from .._input.classes import (
+    class_names,
+    require_two_classes,
+    target_position,
+    warn_of_stray_classes,
+)
 from .._input.labels import Labels
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
 from .._linalg.routines import Array
 from .._passes.sources import training_source
+from .._passes.stack import Setup
 from .._passes.table import Source
-from .._passes.weighted import Setup
-from .._routes.choice import SOLVERS, Problem
-from .._routes.solution import Solution
+from .._passes.weighted import WeightedRows
+from .._routes.choice import ROUTES, solve
+from .._routes.outcome import Solution
 from .formats import from_format_1
 from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin
-from .state import COMMON_NAMES, SOLVED_NAMES, common_state, solution_state
+from .state import SOLVED_NAMES, solution_state
 
 # Raise this, and migrate in formats.py, whenever the fitted state changes shape.
 FORMAT_VERSION = 2
@@ -42,9 +46,9 @@ class FittedComponents(
 
     def _checked_seed(self, solver: str, random_state: Any) -> int:
         """Check the parameters of size and route, and seed a sketch if one may run."""
-        checks.check_count(self.n_components, "n_components")
-        checks.check_count(self.max_rank, "max_rank")
-        checks.check_choice(solver, "solver", SOLVERS)
+        parameters.check_count(self.n_components, "n_components")
+        parameters.check_count(self.max_rank, "max_rank")
+        parameters.check_choice(solver, "solver", list(ROUTES))
         if solver == "randomized" and self.max_rank is None:
             raise ValueError(
                 "solver='randomized' needs max_rank, the number of directions to find."
@@ -118,37 +122,11 @@ class BaseHOGSVD(FittedComponents):
     def _centres_classes(self) -> bool:
         return self.center == "class"
 
-    def __getattr__(self, name: str) -> Any:
-        # Not properties, since whatever inspects an estimator reads all of those.
-        if name in COMMON_NAMES and "_completed" in vars(self):
-            self._complete()
-            return vars(self)[name]
-        raise AttributeError(
-            f"{type(self).__name__!r} object has no attribute {name!r}"
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._complete()
-        return super().__getstate__()
-
-    def _complete(self) -> None:
-        """Find the common directions, if the fit left them for later."""
-        if completed := vars(self).get("_completed"):
-            self.__dict__.update(common_state(completed()))
-            self.__dict__.pop("_completed", None)
-
-    def _kept_kinds(self) -> tuple[Array, Array]:
-        if "_completed" in vars(self):  # only if nothing kept is common
-            return self._isolated[self._isolated < self.n_components_], np.empty(
-                0, np.intp
-            )
-        return super()._kept_kinds()
-
-    def _setup(self, solver: str = "qr", random_state: Any = None) -> Setup:
+    def _setup(self, solver: str, random_state: Any) -> Setup:
         """Check every parameter but π and the shrinkage."""
-        checks.check_choice(self.center, "center", (None, "global", "class"))
-        checks.check_choice(self.component_order, "component_order", ORDERS)
-        checks.check_tolerances(self.tol, self.rank_tol)
+        parameters.check_choice(self.center, "center", (None, "global", "class"))
+        parameters.check_choice(self.component_order, "component_order", ORDERS)
+        parameters.check_tolerances(self.tol, self.rank_tol)
         check_class_weight(self.class_weight)
         seed = self._checked_seed(solver, random_state)
         return Setup(
@@ -157,7 +135,8 @@ class BaseHOGSVD(FittedComponents):
 
     def _request(self, pi: float | str, shrinkage: float, classes: Array) -> Request:
         return Request(
-            checks.resolve_pi(pi, len(classes)),
+            class_names(classes),
+            parameters.resolve_pi(pi, len(classes)),
             float(shrinkage),
             float(self.tol),
             self.n_components,
@@ -177,13 +156,10 @@ class BaseHOGSVD(FittedComponents):
         request = self._request(pi, shrinkage, labels.classes)
         columns = rows.column_state()
         source = training_source(rows, labels)
-        problem = Problem(source, labels, rows.eps, setup)
-        solution = problem.solve(replace(request, defers_common=True))
+        solution = solve(WeightedRows.of(source, labels, rows.eps, setup), request)
         self._review(source, labels, solution)
         n_rows = int(labels.counts.sum())
-        return columns | solution_state(
-            solution, labels.classes, problem.column_norms(), n_rows
-        )
+        return columns | solution_state(solution, labels.classes, n_rows)
 
     def _review(self, source: Source, labels: Labels, solution: Solution) -> None:
         """Warn if this solution is unlikely to be what the user is after."""
@@ -191,19 +167,13 @@ class BaseHOGSVD(FittedComponents):
         wants_means = self.center != "class" and self.component_order != "common"
         wants_means &= self.target_class is None
         if len(labels.classes) == 2 and wants_means and found.n_kept < found.rank:
-            warn_if_means_are_lost(
-                source, labels.counts, solution.filters[: found.n_kept]
-            )
+            warn_if_means_are_lost(source, labels.counts, found.filters[: found.n_kept])
 
 
 def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:
-    checks.check_pi(pi)
-    checks.check_fraction(shrinkage, "shrinkage")
+    parameters.check_pi(pi)
+    parameters.check_fraction(shrinkage, "shrinkage")
 
 
 def _is_fitted_name(name: str) -> bool:
-    return (
-        name in SOLVED_NAMES
-        or name == "_completed"
-        or (name.endswith("_") and not name.startswith("_"))
-    )
+    return name in SOLVED_NAMES or (name.endswith("_") and not name.startswith("_"))

@@ -21,6 +21,7 @@ from .._input.names import warn_if_reordered
 from .._input.parameters import check_fraction, check_pi
 from .._linalg.routines import Array
 from .._passes.table import check_finite
+from .._progress import showing
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate
 from .tabular import TabularHOGSVD
@@ -53,7 +54,7 @@ class HOGSVDCV(TabularHOGSVD):
     n_jobs : int, optional
         How many folds to run at once. It does not change the result.
     verbose : bool, default=False
-        Show a progress bar over the folds.
+        Show a progress bar over the folds, and the route that the last fit takes.
     center, class_weight, max_rank, component_order, tol, rank_tol, solver, random_state
         As for :class:`HOGSVD`.
     target_class
@@ -186,7 +187,8 @@ class HOGSVDCV(TabularHOGSVD):
         results = tabulate(candidates, list(folds))
 
         best = results["rank_test_score"].argmin()
-        state = self._decompose(rows, labels, setup, **candidates[best])
+        with showing(self.verbose):
+            state = self._decompose(rows, labels, setup, **candidates[best])
         state["shrinkage_"] = float(candidates[best]["shrinkage"])
         state["best_score_"] = float(results["mean_test_score"][best])
         self._replace_state(state | {"cv_results_": results})

@@ -6,11 +6,13 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._extensions.discriminant import LEAST_TUNED, DiscriminantRequest
-from .._input import parameters as checks
+from .._input import parameters
+from .._input.classes import class_names
 from .._passes.sources import project_rows, training_source
-from .._passes.weighted import Setup
+from .._passes.stack import Setup
+from .._passes.weighted import WeightedRows
 from .._progress import showing
-from .._routes.choice import Problem
+from .._routes.choice import solve
 from .base import FittedComponents
 from .state import component_state
 
@@ -41,7 +43,7 @@ class DiscriminantHOGSVD(FittedComponents):
     max_rank, solver, random_state
         As for :class:`HOGSVD`, on the standardised columns.
     verbose : bool, default=False
-        Show the progress of ``fit``.
+        Show the route that ``fit`` takes, and its progress.
 
     Attributes
     ----------
@@ -109,33 +111,41 @@ class DiscriminantHOGSVD(FittedComponents):
         -------
         self
         """
-        checks.check_pi(self.pi)
+        parameters.check_pi(self.pi)
         is_tuned = isinstance(self.shrinkage, str) and self.shrinkage == "auto"
         if not is_tuned:
-            checks.check_fraction(self.shrinkage, "shrinkage, unless it is 'auto',")
-        checks.check_proportion(self.pooling, "pooling")
+            parameters.check_fraction(self.shrinkage, "shrinkage, unless it is 'auto',")
+        parameters.check_proportion(self.pooling, "pooling")
         seed = self._checked_seed(self.solver, self.random_state)
-        setup = Setup("split", "balanced", self.max_rank, None, self.solver, seed)
+        setup = Setup(
+            center="global",
+            class_weight="balanced",
+            max_rank=self.max_rank,
+            rank_tol=None,
+            solver=self.solver,
+            seed=seed,
+            standardise=True,
+            means_apart=True,
+        )
 
         rows, labels = self._labelled_rows(X, y, sample_weight)
         labels, columns = self._training_labels(labels), rows.column_state()
         request = DiscriminantRequest(
-            pi=checks.resolve_pi(self.pi, len(labels.classes)),
+            class_names=class_names(labels.classes),
+            pi=parameters.resolve_pi(self.pi, len(labels.classes)),
             shrinkage=LEAST_TUNED if is_tuned else float(self.shrinkage),
             n_components=self.n_components,
+            finds_common=False,
             is_tuned=is_tuned,
             pooling=float(self.pooling),
             sizes=np.maximum(labels.totals, labels.counts),
         )
+        source = training_source(rows, labels)
         with showing(self.verbose):
-            problem = Problem(training_source(rows, labels), labels, rows.eps, setup)
-            solution = problem.solve(request)
-        own = {"intercept_": solution.intercepts, "shrinkage_": solution.shrinkage}
-        self._replace_state(
-            columns
-            | component_state(solution, labels.classes, problem.column_norms())
-            | own
-        )
+            solution = solve(WeightedRows.of(source, labels, rows.eps, setup), request)
+        found = solution.components
+        own = {"intercept_": found.intercepts, "shrinkage_": found.shrinkage}
+        self._replace_state(columns | component_state(solution, labels.classes) | own)
         return self
 
     def transform(self, X: Any) -> Any:

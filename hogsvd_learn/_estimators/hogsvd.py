@@ -45,7 +45,8 @@ class HOGSVD(TabularHOGSVD):
         most isolated component.
     tol : float, default=1e-6
         A direction is isolated if its isolation is at least ``1 - tol``, and common
-        if it is at most ``tol``.
+        if it is at most ``tol``. Under shrinkage, a common direction must also meet
+        that bound in the unshrunk rows.
     rank_tol : float, optional
         Singular values of X, with columns of equal length, count as zero below this
         fraction of the largest. The default allows for the rounding of X's type.
@@ -62,7 +63,8 @@ class HOGSVD(TabularHOGSVD):
         ``n_components``. With ``center="class"``, balanced classes and some shrinkage,
         these are what varies in a target but not in its background.
     verbose : bool, default=False
-        Show the progress of ``fit``, stage by stage.
+        Show the progress of ``fit``, the route that it takes, and why it passed over
+        the faster ones.
 
     Attributes
     ----------
@@ -71,9 +73,7 @@ class HOGSVD(TabularHOGSVD):
     filters_ : ndarray of shape (n_components, n_features)
         Rows of V's pseudoinverse, which give the coordinates.
     isolated_components_, common_components_ : ndarray of shape (dimension, n_features)
-        Every isolated and every common pattern, whatever ``n_components`` is. After a
-        shrunk fit of over a thousand columns, the common ones may be solved for only
-        when they are first read, or when the model is pickled.
+        Every isolated and every common pattern, whatever ``n_components`` is.
     isolated_classes_ : ndarray of shape (dimension,)
         The label that owns each isolated pattern.
     component_classes_ : ndarray of shape (n_components,)

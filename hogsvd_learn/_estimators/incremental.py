@@ -3,14 +3,13 @@
 from collections.abc import Set
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
 from .._input.classes import (
-    class_names,
-    keys_of,
     positions_in,
     warn_of_stray_classes,
 )
@@ -20,12 +19,15 @@ from .._input.parameters import check_count
 from .._input.rows import Rows, check_same_columns
 from .._input.weights import misspelt_keys
 from .._linalg import routines as la
+from .._linalg.memory import TooLargeError
 from .._linalg.routines import Array
 from .._passes.sources import training_source
+from .._passes.stack import Setup
 from .._passes.stream import Stream
 from .._passes.table import BLOCK_VALUES, Table
-from .._passes.weighted import Setup
-from .._routes.choice import solve_triangles
+from .._progress import showing
+from .._routes.choice import solve
+from .._routes.qr import too_large_for_qr
 from .._warn import warn
 from .base import check_pi_and_shrinkage
 from .state import SOLVED_NAMES, solution_state
@@ -49,7 +51,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         How many rows ``fit`` takes at a time; by default, about 16 MB of them. It
         does not change the result.
     verbose : bool, default=False
-        Show a progress bar in ``fit``.
+        Show the progress of ``fit``, and the route that a solve takes.
 
     Attributes
     ----------
@@ -154,13 +156,14 @@ class IncrementalHOGSVD(TabularHOGSVD):
     def _checked_setup(self) -> Setup:
         check_pi_and_shrinkage(self.pi, self.shrinkage)
         check_count(self.batch_size, "batch_size")
-        return self._setup()
+        return self._setup("gram", None)
 
     def _summarise(
         self, rows: Rows, labels: Labels, stream: Stream, *, progress: bool = False
     ) -> Stream:
         n_rows, width = rows.X.shape
-        stream.require_room(labels, width)
+        if declined := too_large_for_qr(stream.counts_with(labels), width):
+            raise TooLargeError(declined.reason)
         source = training_source(rows, labels)
         if not isinstance(source, Table):  # a Dask array's chunks are its batches
             return stream.extended(source, labels, rows.eps)
@@ -170,15 +173,11 @@ class IncrementalHOGSVD(TabularHOGSVD):
         return stream
 
     def _solve(self, stream: Stream) -> dict[str, Any]:
-        classes, stack, rule = stream.stack(self._checked_setup())
-        request = self._request(self.pi, self.shrinkage, classes)
-        solution = solve_triangles(
-            stack, rule, self.max_rank, request, class_names(classes)
-        )
-        n_rows = sum(stream.summaries[label].count for label in keys_of(classes))
-        return solution_state(
-            solution, classes, rule.live_norms(stack.norms, stack.offsets), n_rows
-        )
+        rows = stream.weighted(self._checked_setup())
+        with showing(self.verbose):
+            solution = solve(rows, self._request(self.pi, self.shrinkage, rows.classes))
+        # Whichever route solved it, QR made the summaries.
+        return solution_state(replace(solution, solver="qr"), rows.classes, rows.n_rows)
 
     def _has_rows(self) -> bool:
         return "_stream" in vars(self)
@@ -194,7 +193,8 @@ class IncrementalHOGSVD(TabularHOGSVD):
 
     def __getattr__(self, name: str) -> Any:
         if name not in SOLVED_NAMES or not self._has_rows():
-            return super().__getattr__(name)
+            kind = type(self).__name__
+            raise AttributeError(f"{kind!r} object has no attribute {name!r}")
         stream = self._stream
         # A later batch may yet bring the class, so this is no error.
         if fault := misspelt_keys(self.class_weight, stream.seen):
@@ -236,8 +236,8 @@ class IncrementalHOGSVD(TabularHOGSVD):
             self._stream = Stream.from_plain(state["_stream"])
         if vars(self).get("_column_norms", ()) is None:  # format 1
             with suppress(ValueError):  # the parameters may since have been spoilt
-                _, stack, rule = self._stream.stack(self._checked_setup())
-                self._column_norms = rule.live_norms(stack.norms, stack.offsets)
+                stack = self._stream.weighted(self._checked_setup()).stack()
+                self._column_norms = stack.columns.norms
 
 
 def _stream_state(stream: Stream) -> dict[str, Any]:

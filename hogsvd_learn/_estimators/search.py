@@ -13,15 +13,17 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
 from .._extensions.selection import Request
-from .._input.classes import target_position
+from .._input.classes import class_names, target_position
 from .._input.labels import Labels
 from .._input.parameters import resolve_pi
 from .._input.rows import Rows
 from .._linalg.routines import Array, slices
 from .._passes.sources import project_rows, source_of
+from .._passes.stack import Setup
 from .._passes.summarise import Projection
-from .._passes.weighted import Setup
-from .._routes.choice import Problem
+from .._passes.weighted import WeightedRows
+from .._routes.choice import solve
+from .._routes.outcome import Cache
 from .._warn import warn
 from .routing import RoutedParams, warn_of_unweighted_scores
 
@@ -79,19 +81,15 @@ class Search:
                 "fit HOGSVD, which needs no folds."
             )
             return [_failure(lacking)] * len(self.candidates)
-        problem = Problem(
-            source_of(self.rows, labels),
-            labels,
-            self.rows.eps,
-            self.setup,
-            is_reused=True,
-        )
+        source = source_of(self.rows, labels)
+        rows = WeightedRows.of(source, labels, self.rows.eps, self.setup)
+        cache = Cache(is_reused=True)
         outcomes = {}
         for run in self._runs():
             solved = {}
             for i in run:
                 try:
-                    solved[i] = self._solve(problem, self.candidates[i], labels.classes)
+                    solved[i] = self._solve(rows, cache, self.candidates[i])
                 except ValueError as error:
                     outcomes[i] = _failure(error)
             for i, features in self._features(solved).items():
@@ -123,18 +121,20 @@ class Search:
         return [indices[run] for run in slices(len(indices), length)]
 
     def _solve(
-        self, problem: Problem, candidate: dict[str, Any], classes: Array
+        self, rows: WeightedRows, cache: Cache, candidate: dict[str, Any]
     ) -> Projection:
+        classes = rows.classes
         request = replace(
             self.request,
+            class_names=class_names(classes),
             pi=resolve_pi(candidate["pi"], len(classes)),
             shrinkage=float(candidate["shrinkage"]),
-            needs_common=False,
+            finds_common=False,
             target=target_position(self.target_class, classes),  # a fold may lack some
         )
-        solution = problem.solve(request)
-        kept = solution.filters[: solution.components.n_kept]
-        return Projection(kept.copy(), solution.mean)
+        solution = solve(rows, request, cache)
+        found = solution.components
+        return Projection(found.filters[: found.n_kept].copy(), solution.columns.mean)
 
     def _features(self, solved: dict[int, Projection]) -> dict[int, Array]:
         if not solved:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._linalg.routines import Array
-from .._routes.solution import Solution
+from .._routes.outcome import Solution
 from .._warn import warn
 
 # The keys of solution_state.
@@ -15,7 +15,6 @@ SOLVED_NAMES = frozenset(
     isolated_components_ isolated_classes_ common_components_
     _isolated _common _extra_filters _column_norms _n_features_out""".split()  # noqa: SIM905
 )
-COMMON_NAMES = ("common_components_", "_common", "_extra_filters")
 
 
 class AllIsolatedWarning(UserWarning):
@@ -37,56 +36,45 @@ def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
         )
 
 
-def component_state(
-    solution: Solution, classes: Array, column_norms: Array
-) -> dict[str, Any]:
+def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
     """The fitted attributes of the kept components, as plain arrays."""
     found, k = solution.components, solution.components.n_kept
+    directions = found.directions
 
     def kept(rows: Array) -> Array:
         return rows if len(rows) == k else rows[:k].copy()
 
     return {
         "classes_": classes,
-        "_column_norms": column_norms,
-        "mean_": solution.mean,
+        "_column_norms": solution.columns.norms,
+        "mean_": solution.columns.mean,
         "rank_": found.rank,
         "pi_": found.pi,
         "solver_": solution.solver,
         "n_components_": k,
         "_n_features_out": k,  # read by get_feature_names_out
         "components_": kept(found.patterns),
-        "filters_": kept(solution.filters),
-        "singular_values_": np.ascontiguousarray(found.singular_values[:, :k]),
-        "eigenvalues_": kept(found.eigenvalues),
-        "relative_eigenvalues_": kept(found.relative_eigenvalues),
-        "isolation_": kept(found.isolation),
-        "component_classes_": classes[found.owners[:k]],
+        "filters_": kept(found.filters),
+        "singular_values_": np.ascontiguousarray(directions.singular_values[:, :k]),
+        "eigenvalues_": kept(directions.eigenvalues),
+        "relative_eigenvalues_": kept(directions.relative_eigenvalues),
+        "isolation_": kept(directions.isolation),
+        "component_classes_": classes[directions.owners[:k]],
         # Indices into the rows of filters_ followed by those of _extra_filters.
-        "_isolated": found.isolated,
-        "_common": found.common,
+        "_isolated": directions.indices(directions.is_isolated),
+        "_common": directions.indices(directions.is_common),
     }
 
 
-def solution_state(
-    solution: Solution, classes: Array, column_norms: Array, n_rows: int
-) -> dict[str, Any]:
+def solution_state(solution: Solution, classes: Array, n_rows: int) -> dict[str, Any]:
     """The same, and both whole subspaces."""
-    found = solution.components
-    if solution.shrinkage == 0:
-        _warn_if_all_isolated(len(found.isolated), found.rank, n_rows)
-    state = component_state(solution, classes, column_norms) | {
-        "isolated_components_": found.patterns[found.isolated],
-        "isolated_classes_": classes[found.owners[found.isolated]],
+    found, state = solution.components, component_state(solution, classes)
+    isolated = state["_isolated"]
+    if found.shrinkage == 0:
+        _warn_if_all_isolated(len(isolated), found.rank, n_rows)
+    return state | {
+        "isolated_components_": found.patterns[isolated],
+        "isolated_classes_": classes[found.directions.owners[isolated]],
+        "common_components_": found.patterns[state["_common"]],
+        "_extra_filters": found.filters[found.n_kept :].copy(),
     }
-    if solution.completed is None:
-        return state | common_state(solution)
-    del state["_common"]
-    return state | {"_completed": solution.completed}
-
-
-def common_state(solution: Solution) -> dict[str, Any]:
-    found = solution.components
-    extra_filters = solution.filters[found.n_kept :].copy()
-    values = found.patterns[found.common], found.common, extra_filters
-    return dict(zip(COMMON_NAMES, values, strict=True))

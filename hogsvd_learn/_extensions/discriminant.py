@@ -6,7 +6,6 @@ Class i has weight c = 1/N, mean m_i and scatter S_i, and W = ΣS_i. Up to the f
     [(1 − λ) S_i + c (λW + αI)] ⊕ 0  +  c (m_i, 1)(m_i, 1)ᵀ.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,22 +14,22 @@ import numpy as np
 from .._linalg import routines as la
 from .._linalg.blocks import factors_of
 from .._linalg.routines import Array
-from .._method.r_factor import Lift
-from .._method.spectrum import Spectrum, diagonalise
-from .moments import Moments
-from .selection import Components, Request, order_components, require_rank
-from .shrinkage import Pencil
+from .._method.directions import measure_directions, right_vectors
+from .._method.isolated import align_eigenvectors
+from .._method.r_factor import BasisChange
+from .._method.spectrum import Spectrum
+from .selection import Components, Request
+from .shrinkage import SecondMoments, ShrunkClasses
+from .shrunk_spectrum import diagonalise_shrunk
 
 LEAST_TUNED, _MOST_TUNED = 0.003, 0.95
 # The candidates for γ / (1 − γ), which are 2% apart.
 _ODDS = np.geomspace(
     LEAST_TUNED / (1 - LEAST_TUNED), _MOST_TUNED / (1 - _MOST_TUNED), 441
 )
-# A feature of unit mean square with less variance than this is constant...
+_EQUAL_ERRORS = 1e-9  # of these, the largest γ wins
+# A feature of unit mean square with less variance than this is constant.
 _CONSTANT = 1e-10
-# ...and one with less than this within its classes is scaled as if it had this much.
-_LEAST_VARIANCE = 1e-10
-_EQUAL_ERRORS = 1e-9
 # Long or heavy-tailed data has hundreds of real but slight differences, which distract.
 _MOST_A_CLASS = 10
 
@@ -42,47 +41,28 @@ class DiscriminantRequest(Request):
     sizes: Array  # how many observations each class stands for
 
 
-@dataclass(frozen=True)
-class Features:
-    """Affine functions of standardised rows. Patterns are in the same units."""
-
-    components: Components
-    filters: Array
-    intercepts: Array
-    shrinkage: float
-
-
-def find_features(
-    moments: Moments, names: Sequence[str], request: DiscriminantRequest
-) -> Features:
+def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Components:
     """``moments`` holds each S_i, and then one block whose rows are the √c m_i."""
-    require_rank(request.n_components or 1, moments.rank)
+    request.require_rank(moments.rank)
     (means,) = factors_of(moments.blocks[-1:])
-    shrinkage, spectrum_of_total = request.shrinkage, None
     if request.is_tuned or request.n_components is None:
-        variances, axes = la.eigh(moments.total)
-        spectrum_of_total = np.maximum(variances, 0)
-        if request.is_tuned:
-            between = (la.matmul(means, axes) ** 2).sum(axis=0)
-            shrinkage = _tuned(spectrum_of_total, between, moments.rank, request.sizes)
-    ridge = moments.ridge(shrinkage)
-    pencil = _pencil(moments, means, ridge, request.pooling, 1 - shrinkage)
-    most = request.n_components or _MOST_A_CLASS * len(names)
-    spectrum = diagonalise(pencil, request.pi, names, leading=most + 1)
+        variances, projections = la.eigenvalues_and_projections(moments.total, means)
+        variances = np.maximum(variances, 0)
+    if request.is_tuned:
+        between = la.column_squares(projections)
+        shrinkage = _tuned(variances, between, moments.rank, request.sizes)
+        request = replace(request, shrinkage=shrinkage)
+    ridge = moments.ridge(request.shrinkage)
+    classes = _pooled_with_ones(moments, means, ridge, request.pooling)
+    most = request.n_components or _MOST_A_CLASS * len(means)
+    spectrum = diagonalise_shrunk(classes, request.pi, request.tol, leading=most + 1)
 
     n_kept = request.n_components
     if n_kept is None:
-        assert spectrum_of_total is not None
-        chance = _chance_deviation(spectrum_of_total[: moments.rank], ridge, request)
-        real = np.clip(
-            _count_above(spectrum, chance), len(names), _MOST_A_CLASS * len(names)
-        )
-        n_kept = min(int(real), moments.rank)
-    # One spare, in case the constant function is among them.
-    found = order_components(
-        pencil, spectrum, request, n_kept + 1, with_subspaces=False
-    )
-    return _scaled(found, pencil, means, n_kept, shrinkage)
+        chance = _chance_deviation(variances[: moments.rank], ridge, request)
+        is_real = spectrum.deviations > chance + _CONSTANT + spectrum.slack
+        n_kept = min(int(np.clip(is_real.sum(), len(means), most)), moments.rank)
+    return _features(moments, classes, spectrum, request, n_kept)
 
 
 def _tuned(variances: Array, between: Array, rank: int, sizes: Array) -> float:
@@ -91,36 +71,38 @@ def _tuned(variances: Array, between: Array, rank: int, sizes: Array) -> float:
     ``variances`` is T's spectrum, and ``between`` the part of each that the means hold.
     """
     c, ridges = 1 / len(sizes), _ODDS[:, None] * variances.sum() / rank
-    explained = c * (
-        between * (variances + 2 * ridges) / (variances + ridges) ** 2
-    ).sum(axis=1)
+    explained = between * (variances + 2 * ridges) / (variances + ridges) ** 2
     freedom = 1 + (variances / (variances + ridges)).sum(axis=1)
-    errors = (1 - c - explained) / (1 - freedom / sizes.sum()) ** 2
+    errors = (1 - c - c * explained.sum(axis=1)) / (1 - freedom / sizes.sum()) ** 2
     odds = _ODDS[errors <= errors.min() * (1 + _EQUAL_ERRORS)][-1]
     return float(np.clip(odds / (1 + odds), LEAST_TUNED, _MOST_TUNED))
 
 
-def _pencil(
-    moments: Moments, means: Array, ridge: float, pooling: float, weight: float
-) -> Pencil:
-    n_classes = len(means)
-    rows = np.column_stack([means, np.full(n_classes, n_classes**-0.5)])
+def _pooled_with_ones(
+    moments: SecondMoments, means: Array, ridge: float, pooling: float
+) -> ShrunkClasses:
+    rows = np.column_stack([means, np.full(len(means), len(means) ** -0.5)])
     pairs = zip(moments.blocks[:-1], rows, strict=True)
-    blocks = [block.with_ones(1 - pooling, row) for block, row in pairs]
-    total = np.zeros((rows.shape[1],) * 2, order="F")
-    total[:-1, :-1], total[-1, -1] = moments.total, 1
-    own = la.gram(rows, into=(1 - pooling) * total, times=pooling)
-    shared = la.gram(rows, into=pooling * total, times=-pooling)
+    blocks = [block.bordered(1 - pooling, row) for block, row in pairs]
+
+    def total_times(weight: float) -> Array:
+        total = np.zeros((rows.shape[1],) * 2, order="F")
+        np.multiply(moments.total, weight, out=total[:-1, :-1])
+        total[-1, -1] = weight
+        return total
+
+    own = la.gram(rows, into=total_times(1 - pooling), times=pooling)
+    shared = la.gram(rows, into=total_times(pooling), times=-pooling)
     la.add_to_diagonal(shared[:-1, :-1], ridge)
-    lifts = tuple(partial(_beside_ones, lift) for lift in moments.lifts)
-    kernel = (
-        None if moments.kernel is None else np.pad(moments.kernel, ((0, 1), (0, 0)))
-    )
-    return Pencil.of(blocks, own, shared, lifts, weight, kernel, moments.rounding)
+    to_columns = tuple(partial(_beside_ones, change) for change in moments.to_columns)
+    kernel = moments.kernel
+    if kernel is not None:
+        kernel = np.pad(kernel, ((0, 1), (0, 0)))
+    return ShrunkClasses.of(SecondMoments(blocks, own, to_columns, kernel), shared)
 
 
-def _beside_ones(lift: Lift, rows: Array) -> Array:
-    return np.hstack([lift(np.ascontiguousarray(rows[:, :-1])), rows[:, -1:]])
+def _beside_ones(change: BasisChange, rows: Array) -> Array:
+    return np.hstack([change(np.ascontiguousarray(rows[:, :-1])), rows[:, -1:]])
 
 
 def _chance_deviation(
@@ -138,27 +120,53 @@ def _chance_deviation(
     return float(mean * (1 / request.sizes).sum() * (1 + (n_classes - 1) ** -0.5) ** 2)
 
 
-def _count_above(spectrum: Spectrum, chance: float) -> int:
-    return int(
-        np.count_nonzero(spectrum.deviations > chance + _CONSTANT + spectrum.slack)
+def _features(
+    moments: SecondMoments,
+    classes: ShrunkClasses,
+    spectrum: Spectrum,
+    request: Request,
+    n_kept: int,
+) -> Components:
+    """Unit variance within classes, ridge included, and the owner's mean positive."""
+    (means,), pi, tol = factors_of(moments.blocks[-1:]), request.pi, request.tol
+    wanted = np.arange(n_kept + 1)  # one spare, in case one is the constant function
+    spectrum = align_eigenvectors(spectrum.whole_ties_of(wanted), classes, pi, tol)
+    shares, isolation = classes.measure(spectrum.vectors)
+    directions = measure_directions(classes, spectrum, shares, isolation, pi, tol)
+    # T couples nothing to the ones, as Σ m_i = 0.
+    variances = 1 - classes.filters(spectrum.vectors[:, wanted])[-1] ** 2
+    kept = np.flatnonzero(variances > _CONSTANT)[:n_kept]
+    directions = directions.take(kept)
+    vectors, patterns = right_vectors(classes.R, spectrum.vectors[:, kept])
+
+    affine = classes.filters(vectors)
+    offsets = la.matmul(means, affine[:-1])
+    within = np.maximum(variances[kept] - la.column_squares(offsets), _CONSTANT)
+    class_means = np.sqrt(len(means)) * offsets + affine[-1]
+    owners_means = class_means[directions.owners, np.arange(len(kept))]
+    factors = np.where(owners_means < -_CONSTANT, -1, 1) / np.sqrt(within)
+    factors = factors[:, None] / np.sqrt(1 - request.shrinkage)
+    if directions.is_common.any():
+        is_equal = _share_equally(moments, affine[:-1], class_means, tol)
+        directions = replace(directions, is_common=directions.is_common & is_equal)
+    filters = classes.R.filters(vectors) * factors
+    return Components(
+        directions=directions,
+        patterns=patterns[:, :-1] / factors,
+        filters=filters[:, :-1].copy(),
+        n_kept=len(kept),
+        rank=moments.rank,
+        pi=pi,
+        shrinkage=request.shrinkage,
+        intercepts=filters[:, -1].copy(),
     )
 
 
-def _scaled(
-    found: Components, pencil: Pencil, means: Array, n_kept: int, shrinkage: float
-) -> Features:
-    """Unit variance within classes, ridge included, and the owner's mean positive."""
-    unlifted = la.solve_lower_transposed(pencil.lower, found.vectors)
-    varying = 1 - unlifted[-1] ** 2  # T couples nothing to the ones, as Σ m_i = 0
-    kept = np.flatnonzero(varying > _CONSTANT)[:n_kept]
-    found, unlifted = found.only(kept), unlifted[:, kept]
-
-    offsets = la.matmul(means, unlifted[:-1])
-    within = np.maximum(varying[kept] - (offsets**2).sum(axis=0), _LEAST_VARIANCE)
-    class_means = np.sqrt(len(means)) * offsets + unlifted[-1]
-    owners_means = class_means[found.owners, np.arange(len(kept))]
-    factors = np.where(owners_means < -_CONSTANT, -1, 1) / np.sqrt(within)
-
-    filters = pencil.frame.filters(found.vectors) * factors[:, None]
-    found = replace(found, patterns=found.patterns[:, :-1] / factors[:, None])
-    return Features(found, filters[:, :-1], filters[:, -1].copy(), shrinkage)
+def _share_equally(
+    moments: SecondMoments, filters: Array, class_means: Array, tol: float
+) -> Array:
+    """Whether the rows themselves do, and not just their pooled and shrunk classes."""
+    c, scatters = 1 / len(class_means), moments.blocks[:-1]
+    energies = c * class_means**2 + [S.quadratic_forms(filters)[0] for S in scatters]
+    shares = energies * la.reciprocal(energies.sum(axis=0))
+    return la.column_squares(shares - c) <= tol * (1 - c)

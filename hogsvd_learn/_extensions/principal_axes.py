@@ -1,4 +1,7 @@
-"""``max_rank`` and ``shrinkage``, both simple in the stack's principal axes."""
+"""``max_rank`` and ``shrinkage`` for whitened classes, in the stack's principal axes.
+
+There each direction keeps its own precision, however much fainter it is than the rest.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,61 +10,69 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._method.classes import Space
-from .._method.r_factor import Lift
+from .._method.classes import WhitenedClasses
+from .._method.r_factor import BasisChange
 from .._progress import tracked
-from .moments import Moments
+from .shrinkage import SecondMoments
 
 
 @dataclass(frozen=True)
-class PrincipalSpace:
-    """A whitened space turned so that R = diag(values) axes, with orthonormal axes."""
+class RidgedClasses(WhitenedClasses):
+    """Shrunk and whitened again: P_i = D (the unshrunk P_i) D + diag(ridge)."""
 
-    space: Space
+    ridge: Array
+    unshrunk: WhitenedClasses
+    kept: Array  # D: how much of each axis is the rows, and not the ridge
+
+    @property
+    def floor(self) -> Array:
+        return self.ridge
+
+    def own_isolation(self, vectors: Array) -> Array:
+        vectors = vectors * self.kept[:, None]
+        return self.unshrunk.measure(vectors / la.column_norms(vectors))[1]
+
+
+@dataclass(frozen=True)
+class PrincipalAxes:
+    """Whitened classes, turned so that R = diag(values) axes, with orthonormal axes."""
+
+    classes: WhitenedClasses
     values: Array
     axes: Array
 
     @classmethod
-    def of(cls, space: Space, max_rank: int | None) -> "PrincipalSpace":
+    def of(cls, classes: WhitenedClasses, max_rank: int | None) -> "PrincipalAxes":
         """Keep the leading ``max_rank`` singular directions of the stack."""
-        rotation, values, axes = la.svd(space.frame.R)
+        rotation, values, axes = la.svd(classes.R.matrix)
         rotation = np.asfortranarray(rotation[:, :max_rank])
-        blocks = [
-            block.restricted(rotation) for block in tracked(space.blocks, "turning")
-        ]
-        turned = Space.unshrunk(blocks, space.frame.restricted(rotation), space.loss)
+        blocks = [b.restricted(rotation) for b in tracked(classes.blocks, "turning")]
+        turned = WhitenedClasses(blocks, classes.R.restricted(rotation), classes.loss)
         return cls(turned, values[:max_rank], axes[:max_rank])
 
-    def moments(self) -> Moments:
-        """The classes in the principal axes."""
-        blocks = [block.scaled(self.values) for block in self.space.blocks]
-        lift: Lift = partial(la.matmul, b=self.axes)
-        return Moments(
-            blocks, np.diag(self.values**2).T, (lift, *self.space.frame.lifts)
-        )
+    def second_moments(self) -> SecondMoments:
+        blocks = [block.scaled(self.values) for block in self.classes.blocks]
+        from_axes: BasisChange = partial(la.matmul, b=self.axes)
+        to_columns = (from_axes, *self.classes.R.to_columns)
+        return SecondMoments(blocks, np.diag(self.values**2).T, to_columns)
 
-    def shrunk(self, shrinkage: float) -> Space:
-        """Replace each C_i by (1 − γ) C_i + γ μ I / N, and whiten again.
-
-        Here ΣC_i is diagonal, so a factor stays a factor, beside a shared diagonal.
-        """
-        if shrinkage == 0:
-            return self.space
-        relative = self.values / self.values[0]
+    def shrunk(self, shrinkage: float) -> RidgedClasses:
+        """Here ΣC_i is diagonal, so a factor stays a factor, beside a diagonal."""
+        classes, relative = self.classes, self.values / self.values[0]
         data = np.sqrt(1 - shrinkage) * relative
         prior = np.sqrt(shrinkage * np.mean(relative**2))
         total = np.hypot(data, prior)
         lengths = self.values[0] * total[:, None]
-        frame = self.space.frame
-        R, dual = self.axes * lengths, self.axes / lengths
-        if frame.is_oblique and frame.dual is not None:
+        matrix, dual = self.axes * lengths, self.axes / lengths
+        if classes.R.is_oblique and classes.R.dual is not None:
             stretch = lengths / self.values[:, None]
-            R, dual = frame.R * stretch, frame.dual / stretch
-        blocks = [block.scaled(data / total) for block in self.space.blocks]
-        return Space(
-            blocks,
-            replace(frame, R=R, dual=dual),
+            matrix, dual = classes.R.matrix * stretch, classes.R.dual / stretch
+        return RidgedClasses(
+            blocks=[block.scaled(data / total) for block in classes.blocks],
+            R=replace(classes.R, matrix=matrix, dual=dual),
             # The directions that whitening got worst are the ones scaled down most.
-            min(self.space.loss, la.EPS / total.min() ** 2 + self.space.rounding),
-            (prior / total) ** 2 / len(blocks),
+            loss=min(classes.loss, la.EPS / total.min() ** 2 + classes.rounding),
+            ridge=(prior / total) ** 2 / len(classes.blocks),
+            unshrunk=classes,
+            kept=data / total,
         )

@@ -1,57 +1,66 @@
-"""Beyond the paper: filters that make every class's covariance as diagonal as can be.
+"""Directions that make every class's covariance as diagonal as can be.
 
 They minimise Pham's criterion, Σ_i [log det diag(B P_i Bᵀ) − log det B P_i Bᵀ], by the
 quasi-Newton method of Ablin, Cardoso and Gramfort (2019), starting from T_π's Zᵀ.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._method.classes import Whitened
-from .._method.spectrum import Spectrum, deviation_of_share, diagonalise, label_ties
+from .._method.classes import Classes
+from .._method.directions import measure_directions
+from .._method.spectrum import Spectrum, deviation_of_share, label_ties
 from .._method.ties import resolve_ties
-from .selection import Components, Measured, Request, arrange, require_rank
+from .selection import (
+    Components,
+    OwnIsolation,
+    Request,
+    find_components,
+    select_components,
+)
 
 _MOST_STEPS = 10  # later ones turn only the noise
-_HALVINGS = 12
-_SETTLED = 1e-9
+_HALVINGS = 12  # of a step, before it is given up
+_SETTLED = 1e-9  # a gradient this small is zero
+_EQUAL_SCORES = 1e-7
 # Added to each P_i, as a share of the mean, since a singular one has no minimum.
 _FLOOR = 1e-6
 # Two sources with proportional shares leave the criterion flat between them.
 _LEAST_CURVATURE = 1e-4
 
 
-def refine_components(
-    space: Whitened, names: Sequence[str], request: Request
+def find_or_refine(
+    classes: Classes,
+    spectrum: Spectrum,
+    request: Request,
+    own_isolation: OwnIsolation | None = None,
 ) -> Components:
-    n_classes, n_kept = len(names), request.n_components or space.rank
-    require_rank(n_kept, space.rank)
-    start = resolve_ties(diagonalise(space, request.pi, names), space).vectors
+    n_classes, pi = len(classes.blocks), request.pi
+    if not request.refine or n_classes == 2:  # two classes are diagonal already
+        return find_components(classes, spectrum, request, own_isolation)
+    start = resolve_ties(spectrum, classes).vectors
     blocks = np.array(
-        [la.completed(space.combination(one, start)) for one in np.eye(n_classes)]
+        [la.completed(classes.combination(one, start)) for one in np.eye(n_classes)]
     )
     floor = _FLOOR / n_classes
-    B = _joint_diagonaliser(blocks + floor * np.eye(space.rank))
+    B = _joint_diagonaliser(blocks + floor * np.eye(classes.rank))
     B /= la.column_norms(B.T)[:, None]
 
     shares = np.einsum("ikj,kj->ik", B @ blocks, B)
-    shares[shares < space.noise] = 0
+    shares[shares < classes.noise] = 0
     scores = -np.log(n_classes * (shares + floor)).mean(axis=0)
     order = np.argsort(-scores, kind="stable")
-    ties = label_ties(scores[order], 1e-7)
+    ties = label_ties(scores[order], _EQUAL_SCORES)
     order = order[np.lexsort((order, ties))]  # equal scores keep T_π's order
     B, shares = B[order], shares[:, order]
 
-    deviations = deviation_of_share(shares, request.pi, n_classes).sum(axis=0)
+    deviations = deviation_of_share(shares, pi, n_classes).sum(axis=0)
     spectrum = Spectrum(deviations, la.matmul(start, B.T), ties, np.zeros(len(B)))
     isolation = ((shares - 1 / n_classes) ** 2).sum(axis=0) / (1 - 1 / n_classes)
     duals = la.matmul(start, np.linalg.inv(B))
-    return arrange(
-        space, Measured(spectrum, shares, isolation, [], duals), request, n_kept
-    )
+    found = measure_directions(classes, spectrum, shares, isolation, pi, request.tol)
+    return select_components(classes, spectrum, found, request, own_isolation, duals)
 
 
 def _joint_diagonaliser(blocks: Array) -> Array:

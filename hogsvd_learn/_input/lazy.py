@@ -7,7 +7,6 @@ then share their tasks, and one evaluation of them agrees row for row.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import pandas as pd
 
 from .._linalg.rank import Precision
 from .._linalg.routines import Array
+from .._once import once
 from .._warn import warn
 from .frames import is_dask, read_chunk, read_values, read_vector, require_real, unwrap
 
@@ -68,11 +68,11 @@ class LazyRows:
     def shape(self) -> tuple[int, int]:
         return sum(self.lengths), self.width
 
-    @cached_property
+    @once
     def parts(self) -> list[Any]:
         return _parts(self.collection)
 
-    @cached_property
+    @once
     def lengths(self) -> tuple[int, ...]:
         """The rows in each part, which may take a pass to count."""
         import dask

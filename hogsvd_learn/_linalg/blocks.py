@@ -1,11 +1,12 @@
-"""One class's second moment P, as a matrix or as a factor F with P = FᴴF."""
+"""A positive semidefinite matrix P, held as itself or as a factor F with P = FᴴF."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from .._once import once
 from . import routines as la
 from .routines import Array
 
@@ -22,15 +23,19 @@ class GramBlock:
     def add_to(self, total: Array) -> None:
         total += self.P
 
-    def whitened(self, columns: Array, lower: Array) -> "GramBlock":
-        """L⁻¹ P L⁻ᵀ on the given columns. The block may be overwritten."""
-        return GramBlock(la.congruent(self.on(columns).P, lower, inverse=True))
+    def times(self, vectors: Array) -> Array:
+        return la.hermitian_product(self.P, vectors.astype(self.P.dtype, copy=False))
 
     def on(self, columns: Array) -> "GramBlock":
         if np.array_equal(columns, np.arange(len(self.P))):
             return self
         P = self.P if (np.diff(columns) > 0).all() else la.completed(self.P)
         return GramBlock(P.T.take(columns, axis=0).take(columns, axis=1).T)
+
+    def whitened(self, lower: Array, *, overwrite: bool = False) -> "GramBlock":
+        """L⁻¹PL⁻ᴴ."""
+        P = self.P.astype(lower.dtype, order="F", copy=not overwrite)
+        return GramBlock(la.congruent(P, lower, inverse=True))
 
     def restricted(self, basis: Array) -> "GramBlock":
         """ZᴴPZ."""
@@ -42,39 +47,31 @@ class GramBlock:
         P *= factors[:, None]
         return GramBlock(P)
 
-    def moments(self, vectors: Array) -> tuple[Array, Array]:
-        """zᴴPz and ‖Pz‖² for each column z."""
-        product = la.hermitian_product(self.P, vectors)
-        energies = np.maximum(la.column_products(vectors, product), 0)
-        return energies, la.column_products(product, product)
-
-    def moments_through(self, lower: Array, filters: Array) -> tuple[Array, Array]:
-        """fᵀPf and ‖L⁻¹Pf‖² for each column f."""
-        product = la.hermitian_product(self.P, filters.astype(self.P.dtype, copy=False))
-        whitened = la.solve_lower(lower, product)
-        return la.column_products(filters, product), la.column_products(
-            whitened, whitened
-        )
-
-    def with_ones(self, weight: float, row: Array) -> "GramBlock":
+    def bordered(self, weight: float, row: Array) -> "GramBlock":
         """weight · P, with one more column, plus the square of this longer row."""
         P = np.zeros((len(row), len(row)), self.P.dtype, order="F")
         np.multiply(self.P, weight, out=P[:-1, :-1])
         return GramBlock(la.gram(row[None].astype(P.dtype), into=P))
+
+    def quadratic_forms(self, vectors: Array) -> tuple[Array, Array]:
+        """zᴴPz and zᴴP²z for each column z."""
+        product = la.hermitian_product(self.P, vectors)
+        energies = np.maximum(la.column_products(vectors, product), 0)
+        return energies, la.column_squares(product)
 
     def add_resolvent(self, total: Array, shift: Array) -> None:
         """Add (P + shift)⁻¹. A shift that is a vector stands for a diagonal."""
         lower = la.cholesky(la.shifted(self.P, shift), overwrite=True)
         total += la.lapack("potri", lower)(lower, lower=True, overwrite_c=True)[0]
 
-    def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
-        """Add P (diagonal + damping P)⁻¹ P, where the first may be a whole matrix."""
+    def add_damped_square(self, total: Array, shift: Array, damping: float) -> None:
+        """Add P (shift + damping · P)⁻¹ P."""
         full = la.completed(self.P)
-        if damping or diagonal.ndim == 2:
-            inner = la.shifted(damping * self.P, diagonal)
+        if damping or shift.ndim == 2:
+            inner = la.shifted(damping * self.P, shift)
             root = la.solve_lower(la.cholesky(inner, overwrite=True), full)
         else:
-            root = full / np.sqrt(diagonal)[:, None]
+            root = full / np.sqrt(shift)[:, None]
         la.gram(root, into=total)
 
 
@@ -86,10 +83,11 @@ class FactorBlock:
     """
 
     F: Array
+    known_square: GramBlock | None = None
 
-    @cached_property
+    @once
     def _squared(self) -> GramBlock:
-        return GramBlock(la.gram(self.F))
+        return self.known_square or GramBlock(la.gram(self.F))
 
     @property
     def is_short(self) -> bool:
@@ -101,48 +99,42 @@ class FactorBlock:
     def add_to(self, total: Array) -> None:
         la.gram(self.F, into=total)
 
-    def whitened(self, columns: Array | slice, lower: Array) -> "FactorBlock":
-        return FactorBlock(la.solve_lower(lower, self.F[:, columns].T).T)
+    def times(self, vectors: Array) -> Array:
+        return la.matmul(la.adjoint(self.F), la.matmul(self.F, vectors))
 
     def on(self, columns: Array) -> "FactorBlock":
         is_all = np.array_equal(columns, np.arange(self.F.shape[1]))
         return self if is_all else FactorBlock(self.F.take(columns, axis=1))
 
+    def whitened(self, lower: Array, *, overwrite: bool = False) -> "FactorBlock":
+        return FactorBlock(la.solve_lower(lower, self.F.T, overwrite=overwrite).T)
+
     def restricted(self, basis: Array) -> "FactorBlock":
         return FactorBlock(la.matmul(self.F, basis))
 
     def scaled(self, factors: Array, *, overwrite: bool = False) -> "FactorBlock":
-        return FactorBlock(
-            np.multiply(self.F, factors, out=self.F if overwrite else None)
-        )
+        out = self.F if overwrite else None
+        return FactorBlock(np.multiply(self.F, factors, out=out))
 
-    def images(self, vectors: Array) -> Array:
-        return la.matmul(self.F, vectors)
-
-    def moments(self, vectors: Array) -> tuple[Array, Array]:
-        return self.moments_of_images(self.images(vectors))
-
-    def moments_of_images(self, images: Array) -> tuple[Array, Array]:
-        """The moments of the z whose images Fz these are."""
-        if len(self.F) < images.shape[1]:
-            outer = la.hermitian_product(la.gram(la.adjoint(self.F)), images)
-            squares = la.column_products(images, outer)
-        else:
-            product = la.matmul(la.adjoint(self.F), images)
-            squares = la.column_products(product, product)
-        return la.column_products(images, images), squares
-
-    def moments_through(self, lower: Array, filters: Array) -> tuple[Array, Array]:
-        images = la.matmul(self.F, filters)
-        if len(self.F) < filters.shape[1]:
-            return self.whitened(slice(None), lower).moments_of_images(images)
-        product = la.solve_lower(lower, la.matmul(self.F.T, images))
-        return la.column_products(images, images), la.column_products(product, product)
-
-    def with_ones(self, weight: float, row: Array) -> "FactorBlock":
+    def bordered(self, weight: float, row: Array) -> "FactorBlock":
         F = np.zeros((len(self.F) + 1, len(row)))
         F[:-1, :-1], F[-1] = np.sqrt(weight) * self.F, row
         return FactorBlock(F)
+
+    def quadratic_forms(
+        self, vectors: Array, images: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The same. A caller that has the images Fz saves their product."""
+        F = self.F
+        images = la.matmul(F, vectors) if images is None else images
+        # Of three ways to zᴴP²z, take the one with the fewest operations.
+        if len(F) < vectors.shape[1]:
+            squares = GramBlock(la.gram(la.adjoint(F))).quadratic_forms(images)[0]
+        elif len(F) >= 2 * F.shape[1]:
+            squares = self._squared.quadratic_forms(vectors)[1]
+        else:
+            squares = la.column_squares(la.matmul(la.adjoint(F), images))
+        return la.column_squares(images), squares
 
     def add_resolvent(self, total: Array, shift: Array) -> None:
         if shift.ndim == 2:
@@ -153,13 +145,13 @@ class FactorBlock:
         correction = la.solve_lower(la.cholesky(inner), self.F / shift)
         la.gram(correction, into=la.add_to_diagonal(total, 1 / shift), times=-1.0)
 
-    def add_damped_square(self, total: Array, diagonal: Array, damping: float) -> None:
+    def add_damped_square(self, total: Array, shift: Array, damping: float) -> None:
         if not self.is_short:
-            return self._squared.add_damped_square(total, diagonal, damping)
-        self.add_damped_outer(total, self._weighted_outer(diagonal), damping)
+            return self._squared.add_damped_square(total, shift, damping)
+        self.add_damped_outer(total, self._weighted_outer(shift), damping)
 
     def add_damped_outer(self, total: Array, outer: Array, damping: float) -> None:
-        """The same, given F diagonal⁻¹ Fᴴ."""
+        """The same, given F shift⁻¹ Fᴴ."""
         values, vectors = la.eigh(outer)
         values = np.maximum(values, 0)
         root = la.adjoint(vectors * np.sqrt(values / (1 + damping * values)))
@@ -170,29 +162,11 @@ class FactorBlock:
         return la.gram(la.adjoint(self.F / np.sqrt(diagonal)))
 
 
-@dataclass(frozen=True)
-class LongBlock(GramBlock):
-    """P, beside the long rows that it came from: F = rows L⁻ᴴ, for a mild L.
-
-    P serves whatever it is accurate enough for, and F is formed only for the rest.
-    """
-
-    rows: Array
-    lower: Array
-
-    @cached_property
-    def F(self) -> Array:
-        return la.adjoint(la.solve_lower(self.lower, la.adjoint(self.rows)))
-
-    def images(self, vectors: Array) -> Array:
-        return la.matmul(self.rows, la.solve_upper(la.adjoint(self.lower), vectors))
-
-
 Block = GramBlock | FactorBlock
 
 
 def factors_of(blocks: Iterable[Block]) -> list[Array]:
-    return [block.F for block in blocks if isinstance(block, FactorBlock | LongBlock)]
+    return [block.F for block in blocks if isinstance(block, FactorBlock)]
 
 
 def norms_of(blocks: Iterable[Block]) -> Array:

@@ -56,15 +56,6 @@ def memory_limit() -> float:
     return min(caps)
 
 
-def require_workspace(n_values: float, work: str, remedy: str) -> None:
-    """Refuse work whose LAPACK workspace SciPy could not count, in 32 bits."""
-    if n_values >= 2**31:
-        raise TooLargeError(
-            f"{work} needs a LAPACK workspace of {n_values:,.0f} values, which "
-            f"overflows its 32-bit sizes however much memory there is. {remedy}"
-        )
-
-
 def svd_workspace(shape: tuple[int, ...], *, is_complex: bool = False) -> float:
     """The values that ``gesdd`` asks for, which are more than ``syevd``'s 2n²."""
     short, long = float(min(shape)), max(shape)
@@ -73,11 +64,31 @@ def svd_workspace(shape: tuple[int, ...], *, is_complex: bool = False) -> float:
     return squares * short**2 + 7 * short
 
 
-def require_memory(n_values: float, work: str, remedy: str) -> None:
-    """Refuse work that would hold more float64 values than the process may."""
+def shortage(
+    n_values: float, largest_svd: tuple[int, ...], *, is_complex: bool = False
+) -> str:
+    """What is lacking to hold this many float64 values and take that SVD, if any."""
     needed = 8.0 * n_values
     if needed > _NEGLIGIBLE_BYTES and needed > (limit := memory_limit()):
-        raise TooLargeError(
-            f"{work} needs an estimated {needed / 1e9:,.2f} GB of working memory, but "
-            f"this process may have {limit / 1e9:,.2f} GB. {remedy}"
+        return (
+            f"an estimated {needed / 1e9:,.2f} GB of working memory, but this process "
+            f"may have {limit / 1e9:,.2f} GB"
         )
+    if (workspace := svd_workspace(largest_svd, is_complex=is_complex)) >= 2**31:
+        return (
+            f"a LAPACK workspace of {workspace:,.0f} values, which overflows its "
+            "32-bit sizes however much memory there is"
+        )
+    return ""
+
+
+def require_room(
+    n_values: float,
+    largest_svd: tuple[int, ...],
+    work: str,
+    remedy: str,
+    *,
+    is_complex: bool = False,
+) -> None:
+    if lacking := shortage(n_values, largest_svd, is_complex=is_complex):
+        raise TooLargeError(f"{work} needs {lacking}. {remedy}")

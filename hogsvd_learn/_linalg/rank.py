@@ -1,17 +1,17 @@
 """Which directions of the stack are data, and which are rounding."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from . import routines as la
-from .blocks import Block, norms_of
 from .routines import EPS, EPS32, Array
 
 # The relative rounding of stored values: one for all the columns, or one for each.
 Precision = float | Array
 
+# Beyond this ratio of column units, a plain QR would drown the small columns.
+MAX_UNIT_RATIO = 1e4
 _EPS16 = float(np.finfo(np.float16).eps)
 
 
@@ -55,15 +55,11 @@ class RankRule:
     def cutoff(self, largest: float) -> float:
         return self.arithmetic * largest + self.storage
 
-    def equilibrate(
-        self, blocks: Sequence[Block], offsets: Array | float = 0.0
-    ) -> tuple[Array, Array]:
-        return self.units_of(norms_of(blocks), offsets)
-
     def live_norms(self, norms: Array, offsets: Array) -> Array:
         """These norms, with zero for each column that holds only rounding."""
-        live, _ = self.units_of(norms, offsets)
-        return np.where(np.isin(np.arange(len(norms)), live), norms, 0)
+        live, kept = self.units_of(norms, offsets)[0], np.zeros_like(norms)
+        kept[live] = norms[live]
+        return kept
 
     def units_of(self, now: Array, offsets: Array | float) -> tuple[Array, Array]:
         """Of columns with these norms, those above rounding and the unit of each.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from .memory import require_workspace, svd_workspace
+from .memory import require_room
 
 Array = NDArray[Any]
 
@@ -20,17 +20,17 @@ EPS = float(np.finfo(np.float64).eps)
 EPS32 = float(np.finfo(np.float32).eps)
 # Squares within this range, and their sums, neither overflow nor lose digits.
 SAFE_SQUARES = (1e-250, 1e250)
-SAFE_SINGLE_SQUARES = (1e-22, 1e28)
-_PANEL = 64
-_THREADED_VALUES = 2**17
+_SAFE_FLOAT32_SQUARES = (1e-22, 1e28)
+_PANEL = 64  # columns that a blocked QR takes at a time
+_THREADED_VALUES = 2**17  # fewer are not worth waking BLAS's threads for
 
 
 def blas(name: str, *arrays: Array) -> Any:
     """The BLAS routine for these arrays, Hermitian where the name says symmetric."""
-    if any(a.dtype.kind == "c" for a in arrays):
+    types = {a.dtype.char for a in arrays}
+    if "D" in types:
         return getattr(linalg.blas, "z" + name.replace("sy", "he"))
-    is_single = all(a.dtype == np.float32 for a in arrays)
-    return getattr(linalg.blas, ("s" if is_single else "d") + name)
+    return getattr(linalg.blas, ("s" if types == {"f"} else "d") + name)
 
 
 def lapack(name: str, array: Array) -> Any:
@@ -66,6 +66,20 @@ def gram(a: Array, *, into: Array | None = None, times: float = 1.0) -> Array:
     )
 
 
+def mark_lost_squares(product: Array, rows: Array) -> None:
+    """Put NaN on this Gram matrix's diagonal where the rows' squares left the range.
+
+    The mark survives every sum, so it is enough to look for it once, at the end.
+    """
+    tiny, huge = _SAFE_FLOAT32_SQUARES if product.dtype == np.float32 else SAFE_SQUARES
+    squares = np.einsum("ii->i", product)
+    if tiny <= squares.min() and squares.max() < huge:
+        return
+    is_lost, is_tiny = ~(squares < huge), squares < tiny
+    is_lost[is_tiny] = rows[:, is_tiny].any(axis=0)
+    squares[is_lost] = np.nan
+
+
 def subtract_row(rows: Array, row: Array) -> None:
     """``rows -= row``, on all of BLAS's threads where the layout allows."""
     if rows.flags.c_contiguous and rows.size > _THREADED_VALUES:
@@ -81,7 +95,12 @@ def hermitian_product(h: Array, b: Array) -> Array:
 
 def completed(h: Array) -> Array:
     """Both triangles of a Hermitian matrix, in Fortran order."""
-    return np.asfortranarray(np.where(np.tri(len(h), dtype=bool).T, adjoint(h), h))
+    full = h.copy("F")
+    for part in slices(len(h), _PANEL):
+        square = np.tril(h[part, part])
+        full[part, part] = square + adjoint(np.tril(square, -1))
+        full[part, part.stop :] = adjoint(h[part.stop :, part])
+    return full
 
 
 def add_to_diagonal(h: Array, values: Array | float) -> Array:
@@ -104,10 +123,14 @@ def congruent(h: Array, lower: Array, *, inverse: bool = False) -> Array:
     )[0]
 
 
+def cholesky_if_definite(h: Array, *, overwrite: bool = False) -> Array | None:
+    factor, info = lapack("potrf", h)(h, lower=True, overwrite_a=overwrite)
+    return None if info else factor
+
+
 def cholesky(h: Array, *, overwrite: bool = False) -> Array:
     """The lower factor; raises ``LinAlgError`` unless ``h`` is positive definite."""
-    factor, info = lapack("potrf", h)(h, lower=True, overwrite_a=overwrite)
-    if info:
+    if (factor := cholesky_if_definite(h, overwrite=overwrite)) is None:
         raise linalg.LinAlgError("The matrix is not positive definite.")
     return factor
 
@@ -120,23 +143,15 @@ def solve_lower(lower: Array, b: Array, *, overwrite: bool = False) -> Array:
     return trsm(1.0, lower, b.T, side=1, lower=True, trans_a=1, overwrite_b=overwrite).T
 
 
-def transposed_lower_product(lower: Array, b: Array) -> Array:
-    return blas("trmm", lower, b)(1.0, lower, b, lower=True, trans_a=1)
-
-
-def solve_lower_transposed(lower: Array, b: Array) -> Array:
-    return blas("trsm", lower, b)(1.0, lower, b, lower=True, trans_a=1)
-
-
-def solve_upper(upper: Array, b: Array, times: float = 1.0) -> Array:
+def solve_upper(upper: Array, b: Array) -> Array:
     trsm = blas("trsm", upper, b)
     if upper.flags.f_contiguous:
-        return trsm(times, upper, b)
-    return trsm(times, upper.T, b, lower=True, trans_a=1)
+        return trsm(1.0, upper, b)
+    return trsm(1.0, upper.T, b, lower=True, trans_a=1)
 
 
-def lower_product(lower: Array, b: Array, times: float = 1.0) -> Array:
-    return blas("trmm", lower, b)(times, lower, b, lower=True)
+def lower_product(lower: Array, b: Array, *, transposed: bool = False) -> Array:
+    return blas("trmm", lower, b)(1.0, lower, b, lower=True, trans_a=transposed)
 
 
 def invert_lower(lower: Array) -> Array:
@@ -155,13 +170,29 @@ def eigh(h: Array) -> tuple[Array, Array]:
     return values[::-1], np.asfortranarray(vectors[:, ::-1])
 
 
+def eigenvalues_and_projections(h: Array, rows: Array) -> tuple[Array, Array]:
+    """A real matrix's eigenvalues, falling, and ``rows`` times its eigenvectors.
+
+    Only the rows are turned to the tridiagonal form, which is half of ``eigh``'s work.
+    """
+    if len(h) == 1:
+        return h[0].copy(), rows
+    workspace = int(linalg.lapack.dsytrd_lwork(len(h), lower=True)[0])
+    reflectors, diagonal, beside, factors, _ = linalg.lapack.dsytrd(h, True, workspace)
+    turned = np.array(rows.T, order="F")
+    turned[1:] = linalg.lapack.dormqr(
+        "L", "T", reflectors[1:, :-1], factors, turned[1:], _PANEL * (len(rows) + 65)
+    )[0]
+    del reflectors
+    values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
+    return values[::-1], matmul(turned.T, vectors)[:, ::-1]
+
+
 def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
     """The SVD by the fast driver, or by the slow one if that fails to converge."""
-    require_workspace(
-        svd_workspace(a.shape, is_complex=a.dtype.kind == "c"),
-        f"The SVD of {a.shape[0]:,} rows by {a.shape[1]:,} columns",
-        "Use HOGSVD with max_rank (say 100), or select fewer columns.",
-    )
+    work = f"The SVD of {a.shape[0]:,} rows by {a.shape[1]:,} columns"
+    remedy = "Use HOGSVD with max_rank (say 100), or select fewer columns."
+    require_room(0, a.shape, work, remedy, is_complex=a.dtype.kind == "c")
     try:
         return linalg.svd(a, full_matrices, check_finite=False)
     except linalg.LinAlgError:
@@ -209,11 +240,16 @@ def column_products(a: Array, b: Array) -> Array:
 def column_norms(a: Array) -> Array:
     """Column norms that are right at any scale."""
     with np.errstate(over="ignore", invalid="ignore"):
-        squares = column_products(a, a)
+        squares = column_squares(a)
     norms = np.sqrt(squares)
     unsafe = ~((squares > SAFE_SQUARES[0]) & (squares < SAFE_SQUARES[1]))
-    norms[unsafe] = np.hypot.reduce(np.abs(a[:, unsafe]), axis=0, initial=0.0)
+    if unsafe.any():
+        norms[unsafe] = np.hypot.reduce(np.abs(a[:, unsafe]), axis=0, initial=0.0)
     return norms
+
+
+def column_squares(a: Array) -> Array:
+    return column_products(a, a)
 
 
 def reciprocal(values: Array) -> Array:
@@ -237,18 +273,18 @@ def singular_range(lower: Array, units: Array | float = 1.0) -> tuple[float, flo
     if not lower.diagonal().all():
         return 0.0, float(np.abs(lower).max())
     start = np.random.default_rng(0).standard_normal(len(lower)).astype(lower.dtype)
+    length = linalg.get_blas_funcs("nrm2", [start])
 
     def norm_of(routine: str) -> float:
-        apply, vector = blas(routine, lower), start / linalg.norm(start)
+        apply, vector = blas(routine, lower), start / length(start)
+        factors = units if routine == "trsv" else 1 / units
         for trans in (0, 2) * 5:
             # The units stand on the left of L, and so on the right of its inverse.
-            factors = units if routine == "trsv" else 1 / units
-            is_first = (routine == "trsv") == (trans == 0)
-            vector = apply(
-                lower, vector * factors if is_first else vector, lower=True, trans=trans
-            )
-            vector = vector if is_first else vector * factors
-            growth = float(linalg.norm(vector, check_finite=False))
+            if (routine == "trsv") == (trans == 0):
+                vector = apply(lower, vector * factors, lower=True, trans=trans)
+            else:
+                vector = apply(lower, vector, lower=True, trans=trans) * factors
+            growth = float(length(vector))
             if not growth < np.inf:
                 return np.inf
             vector /= growth

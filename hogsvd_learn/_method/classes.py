@@ -1,37 +1,32 @@
-"""The whitened problem, which is all that the eigenvector stage sees."""
+"""The classes as T_π sees them: matrices P_i that sum to I. None of it depends on π."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from .._linalg import routines as la
-from .._linalg.blocks import Block, FactorBlock, GramBlock, LongBlock, factors_of
-from .._linalg.lanczos import Operator
+from .._linalg.blocks import Block, FactorBlock, factors_of
 from .._linalg.routines import EPS, Array
-from .._progress import stage, tracked
-from .r_factor import Frame
+from .._progress import tracked
+from .r_factor import RFactor
 
 # No singular value above this is ever called zero, so the factorisation stays exact.
 _LARGEST_ZERO = 1e-11
 
 
 @dataclass(frozen=True)
-class Whitened(ABC):
-    """P_i = B_i + Δ, which sum to I: a class's own part, and one that all share.
+class Classes(ABC):
+    """What the steps after the eigenvectors need, however the P_i are held."""
 
-    Nothing here depends on π. Below, c = 1/N.
-    """
-
-    blocks: list[Block]
-    frame: Frame
-    loss: float  # the error that whitening left in the P_i
+    blocks: list[Block]  # one a class
+    R: RFactor
+    loss: float  # the error in the P_i
 
     @property
-    @abstractmethod
-    def rank(self) -> int: ...
+    def rank(self) -> int:
+        return len(self.R.matrix)
 
     @property
     def rounding(self) -> float:
@@ -45,55 +40,18 @@ class Whitened(ABC):
 
     @property
     def sigma_noise(self) -> float:
-        """Two singular values of a factor that differ by less than this are equal."""
+        """Two singular values of a Q_i that differ by less than this are equal."""
         return min(self.noise, _LARGEST_ZERO)
 
     def zeros(self) -> Array:
-        size = len(self.frame.R)
-        return np.zeros((size, size), self.frame.R.dtype, order="F")
-
-    def factors(self) -> list[Array]:
-        """The Q_i with P_i = Q_iᴴQ_i, of the blocks that are held as such."""
-        return []
-
-    def images(self, vectors: Array) -> list[Array]:
-        """Q_i Z, for the same blocks, which must not be shrunk."""
-        return [
-            block.images(vectors)
-            for block in self.blocks
-            if isinstance(block, FactorBlock | LongBlock)
-        ]
-
-    def eigh(self, matrix: Array) -> tuple[Array, Array]:
-        """The eigenpairs, falling, of a semidefinite function of the P_i."""
-        with stage("eigenvectors"):
-            return la.eigh(matrix)
-
-    def resolvent_operator(self, pi: float) -> Operator:
-        """What multiplies a few columns by ``resolvent_sum``."""
-        return partial(la.hermitian_product, self.resolvent_sum(pi))
+        size = len(self.R.matrix)
+        return np.zeros((size, size), self.R.matrix.dtype, order="F")
 
     @abstractmethod
-    def first_block(self) -> Array:
-        """P_0."""
+    def measure(self, vectors: Array) -> tuple[Array, Array]:
+        """The shares σ_ik² = z_kᴴP_i z_k, and the isolation of each z_k.
 
-    @abstractmethod
-    def resolvent_sum(self, pi: float) -> Array:
-        """Σ (P_i + πI)⁻¹."""
-
-    @abstractmethod
-    def damped_squares(self, damping: float) -> Array:
-        """Σ E_i (I + t E_i)⁻¹ E_i, for E_i = P_i − cI and a damping t.
-
-        With C = Δ − cI and D = I + tC, it is D⁻¹ (Σ B_i (D + t B_i)⁻¹ B_i − N C²) D⁻¹,
-        which costs a small class nothing square.
-        """
-
-    @abstractmethod
-    def measure(self, vectors: Array, images: Sequence[Array]) -> tuple[Array, Array]:
-        """σ_ik² = z_kᴴP_i z_k, and the isolation Σ‖(P_i − cI) z_k‖² / (1 − c).
-
-        ``images`` is every class's Q_i Z if the caller has them, and empty otherwise.
+        Isolation is Σ‖(P_i − cI) z‖² / (1 − c): 0 if z is common and 1 if isolated.
         """
 
     @abstractmethod
@@ -102,71 +60,82 @@ class Whitened(ABC):
 
 
 @dataclass(frozen=True)
-class Space(Whitened):
-    """The blocks are the B_i themselves, and Δ is diagonal."""
-
-    ridge: Array  # zero without shrinkage
-
-    @classmethod
-    def unshrunk(cls, blocks: list[Block], frame: Frame, loss: float) -> "Space":
-        return cls(blocks, frame, loss, np.zeros(len(frame.R)))
+class WhitenedClasses(Classes):
+    """The blocks are the Q_i, or their squares P_i."""
 
     @property
-    def rank(self) -> int:
-        return len(self.ridge)
+    def floor(self) -> Array:
+        """A diagonal that every P_i holds beside its block. The paper has none."""
+        return np.zeros(self.rank)
 
     def factors(self) -> list[Array]:
-        factors = factors_of(self.blocks)
-        if self.ridge.any():
-            return [np.vstack([F, np.diag(np.sqrt(self.ridge))]) for F in factors]
+        """The Q_i, of the classes that are held as such."""
+        factors, floor = factors_of(self.blocks), self.floor
+        if floor.any():
+            return [np.vstack([F, np.diag(np.sqrt(floor))]) for F in factors]
         return factors
 
     def first_block(self) -> Array:
+        """P_0."""
         total = self.zeros()
         self.blocks[0].add_to(total)
-        return la.add_to_diagonal(total, self.ridge)
+        return la.add_to_diagonal(total, self.floor)
 
     def resolvent_sum(self, pi: float) -> Array:
-        total = self.zeros()
+        """Σ (P_i + πI)⁻¹, which is N T_π."""
+        total, shift = self.zeros(), self.floor + pi
         for block in tracked(self.blocks, "inverting"):
-            block.add_resolvent(total, self.ridge + pi)
+            block.add_resolvent(total, shift)
         return total
 
     def damped_squares(self, damping: float) -> Array:
+        """Σ E_i (I + t E_i)⁻¹ E_i, for E_i = P_i − cI and a damping t.
+
+        With blocks B_i, C = floor − cI and D = I + tC, it is
+        D⁻¹ (Σ B_i (D + t B_i)⁻¹ B_i − N C²) D⁻¹, which is cheap for a small class.
+        """
         n_classes, total = len(self.blocks), self.zeros()
-        offset = self.ridge - 1 / n_classes
+        offset = self.floor - 1 / n_classes
         diagonal = 1 + damping * offset
         for block in tracked(self.blocks, "inverting"):
             block.add_damped_square(total, diagonal, damping)
         la.add_to_diagonal(total, -n_classes * offset**2)
         return total / diagonal / diagonal[:, None]
 
-    def measure(self, vectors: Array, images: Sequence[Array]) -> tuple[Array, Array]:
-        n_classes = len(self.blocks)
-        vectors = np.asfortranarray(vectors)
-        c, weights = 1 / n_classes, np.abs(vectors) ** 2
-        ridge = np.einsum("i,ik->k", self.ridge, weights)
-        shares, squares = np.empty((n_classes, len(ridge))), np.zeros(len(ridge))
+    def measure(
+        self, vectors: Array, images: Sequence[Array] = ()
+    ) -> tuple[Array, Array]:
+        """``images`` is every Q_i Z, if the caller has them."""
+        n_classes, vectors = len(self.blocks), np.asfortranarray(vectors)
+        c, conjugates = 1 / n_classes, la.adjoint(vectors).T
+
+        def form_of(diagonal: Array) -> Array:
+            return np.einsum("i,ik,ik->k", diagonal, conjugates, vectors).real
+
+        shares = np.tile(form_of(self.floor), (n_classes, 1))
+        squares = np.zeros(vectors.shape[1])
         for i, block in enumerate(self.blocks):
-            if images and isinstance(block, FactorBlock):
-                energies, block_squares = block.moments_of_images(images[i])
+            if isinstance(block, FactorBlock):
+                forms = block.quadratic_forms(vectors, images[i] if images else None)
             else:
-                energies, block_squares = block.moments(vectors)
-            if images and isinstance(block, LongBlock):
-                energies = la.column_products(images[i], images[i])
-            elif isinstance(block, GramBlock):
-                energies[energies < self.loss + 4 * EPS] = 0
-            shares[i] = energies + ridge
-            squares += block_squares
+                forms = block.quadratic_forms(vectors)
+                forms[0][forms[0] < self.loss + 4 * EPS] = 0
+            shares[i] += forms[0]
+            squares += forms[1]
         total = shares.sum(axis=0)
         # The cross terms of the square collapse because the P_i sum to I.
-        offset = n_classes * np.einsum("i,ik->k", (self.ridge - c) ** 2, weights)
+        offset = n_classes * form_of((self.floor - c) ** 2)
         return shares / total, np.clip((squares / total**2 - offset) / (1 - c), 0, 1)
 
     def combination(self, coefficients: Array, basis: Array) -> Array:
-        ridge = np.sqrt(coefficients.sum() * self.ridge)
-        total = la.gram(ridge[:, None] * basis)
-        for coefficient, block in zip(coefficients, self.blocks, strict=True):
-            if coefficient:
-                block.restricted(np.sqrt(coefficient) * basis).add_to(total)
-        return total
+        total = la.gram(np.sqrt(coefficients.sum() * self.floor)[:, None] * basis)
+        return add_restricted(total, self.blocks, coefficients, basis)
+
+
+def add_restricted(
+    total: Array, blocks: Sequence[Block], coefficients: Array, basis: Array
+) -> Array:
+    for coefficient, block in zip(coefficients, blocks, strict=True):
+        if coefficient:
+            block.restricted(np.sqrt(coefficient) * basis).add_to(total)
+    return total

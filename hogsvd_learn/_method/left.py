@@ -1,4 +1,4 @@
-"""The left vectors U_i, from B_i = Q_i Z."""
+"""Lines 5 to 11 of Algorithm 1: the left vectors U_i, from the images Q_i Z."""
 
 import numpy as np
 from scipy import linalg
@@ -7,7 +7,19 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 
 
-def normalised_left_vectors(images: Array, sigmas: Array, noise: float) -> Array:
+def left_vectors(
+    images: list[Array], sigmas: Array, noise: float, n_columns: int
+) -> list[Array]:
+    """At least ``n_columns`` each, as if σ went on in zeros. Overwrites the images."""
+    if (n_extra := n_columns - sigmas.shape[1]) > 0:
+        sigmas, *images = (np.pad(a, ((0, 0), (0, n_extra))) for a in (sigmas, *images))
+    pairs = zip(images, sigmas, strict=True)
+    if len(images) == 2:
+        return [_orthonormalised(*pair) for pair in pairs]
+    return [_normalised(*pair, noise) for pair in pairs]
+
+
+def _normalised(images: Array, sigmas: Array, noise: float) -> Array:
     """b / σ, in place; where σ = 0, a vector orthogonal to the rest if there is one."""
     zero = sigmas == 0
     if zero.any():
@@ -17,7 +29,7 @@ def normalised_left_vectors(images: Array, sigmas: Array, noise: float) -> Array
     return images
 
 
-def orthonormal_left_vectors(images: Array, sigmas: Array) -> Array:
+def _orthonormalised(images: Array, sigmas: Array) -> Array:
     """U_i of the GSVD, orthonormal as far as its rows allow.
 
     b / σ is good only to eps / σ. A QR in order of falling σ mends that, and moves
@@ -42,7 +54,7 @@ def _left_kernel(images: Array, noise: float) -> Array:
         outer = la.gram(la.adjoint(images))
         # Succeeding after this shift proves full row rank, at a tenth of the cost.
         shifted = la.add_to_diagonal(outer, -1e-10)
-        if la.lapack("potrf", shifted)(shifted, lower=True, overwrite_a=True)[1] == 0:
+        if la.cholesky_if_definite(shifted, overwrite=True) is not None:
             return images[:, :0]
     basis, upper, _ = linalg.qr(images, mode="economic", pivoting=True)
     return basis[:, np.abs(upper.diagonal()) <= noise]

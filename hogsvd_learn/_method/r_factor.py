@@ -1,4 +1,4 @@
-"""The way back from whitened coordinates to the user's columns."""
+"""R of A = QR, which takes an eigenvector z to its pattern and to its filter."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,12 +8,12 @@ import numpy as np
 from scipy import linalg
 
 from .._linalg import routines as la
+from .._linalg.rank import MAX_UNIT_RATIO
 from .._linalg.routines import Array
 
-Lift = Callable[[Array], Array]
+# Takes rows of coordinates in an orthonormal basis to the vectors that they stand for.
+BasisChange = Callable[[Array], Array]
 
-# Beyond this ratio of column units, a plain QR would drown the small columns.
-_GRADED = 1e4
 # A pseudoinverse that magnifies the data's rounding this much is not worth having.
 _MAX_MAGNIFICATION = 1e5
 # Nor is one whose coordinates, of unit size, take up this much of that rounding.
@@ -21,61 +21,54 @@ _MAX_LEAK = 1e-4
 
 
 @dataclass(frozen=True)
-class Frame:
-    """R of A = QR, and the pseudoinverse of Rᴴ, each with one row a direction.
+class RFactor:
+    """R and the pseudoinverse of Rᴴ, each with one row a direction.
 
     Both may be held in an orthonormal basis of the row space, which keeps them small
-    for wide data. ``lifts`` then take rows from that basis to the columns.
+    for wide data. ``to_columns`` then leads, step by step, to the data's columns.
     """
 
-    R: Array
+    matrix: Array
     dual: Array | None  # None if R is upper triangular, when a solve takes its place
-    lifts: tuple[Lift, ...] = ()
+    to_columns: tuple[BasisChange, ...] = ()
     # The dual leaves R's row space, so as not to read what the rank left out.
     is_oblique: bool = False
-    scale: float = 1.0  # of a triangular R, which can then be shared and not copied
 
     def patterns(self, vectors: Array) -> Array:
         """Rows of Vᴴ = ZᴴR."""
-        return self._lifted(self._unlifted_patterns(vectors))
+        return self._in_columns(self._patterns_in_basis(vectors))
 
     def filters(self, vectors: Array) -> Array:
         """Rows of V's pseudoinverse."""
-        return self._lifted(self._unlifted_filters(vectors))
+        return self._in_columns(self._filters_in_basis(vectors))
 
-    def restricted(self, basis: Array) -> "Frame":
-        """The frame of these orthonormal directions."""
-        R, dual = self._unlifted_patterns(basis), self._unlifted_filters(basis)
-        return replace(self, R=R, dual=dual, scale=1.0)
+    def restricted(self, basis: Array) -> "RFactor":
+        """R on these orthonormal directions alone."""
+        matrix, dual = self._patterns_in_basis(basis), self._filters_in_basis(basis)
+        return replace(self, matrix=matrix, dual=dual)
 
-    def within(self, lift: Lift) -> "Frame":
-        """This frame, for rows that were coordinates in an orthonormal basis."""
-        return replace(self, lifts=(*self.lifts, lift))
+    def followed_by(self, changes: tuple[BasisChange, ...]) -> "RFactor":
+        """This R, for an A whose rows were coordinates in an orthonormal basis."""
+        return replace(self, to_columns=self.to_columns + changes)
 
-    def _unlifted_patterns(self, vectors: Array) -> Array:
+    def _patterns_in_basis(self, vectors: Array) -> Array:
         if self.dual is None:
-            return la.adjoint(la.lower_product(la.adjoint(self.R), vectors, self.scale))
-        return la.matmul(la.adjoint(vectors), self.R)
+            return la.adjoint(la.lower_product(la.adjoint(self.matrix), vectors))
+        return la.matmul(la.adjoint(vectors), self.matrix)
 
-    def _unlifted_filters(self, vectors: Array) -> Array:
+    def _filters_in_basis(self, vectors: Array) -> Array:
         if self.dual is None:
-            return la.adjoint(la.solve_upper(self.R, vectors, 1 / self.scale))
+            return la.adjoint(la.solve_upper(self.matrix, vectors))
         return la.matmul(la.adjoint(vectors), self.dual)
 
-    def _lifted(self, rows: Array) -> Array:
-        for lift in self.lifts:
-            rows = lift(rows)
+    def _in_columns(self, rows: Array) -> Array:
+        for change in self.to_columns:
+            rows = change(rows)
         return rows
 
 
-def triangular_frame(lower: Array, units: Array, live: Array, width: int) -> Frame:
-    """The frame of R = Lᴴ diag(units), whose live columns are independent."""
-    lift = partial(padded, live=live, width=width)
-    return Frame(la.adjoint(lower) * units, None, (lift,))
-
-
 @dataclass(frozen=True)
-class Cut:
+class RankCut:
     """What the rank left out of the stack, in equal units."""
 
     dropped: float = 0.0  # the largest singular value that was cut
@@ -83,20 +76,25 @@ class Cut:
     is_data: bool = False  # rather than rounding
 
 
-def row_space_frame(R: Array, units: Array, live: Array, width: int, cut: Cut) -> Frame:
-    """The frame of an R with more live columns than rows. R may be overwritten."""
+def r_factor(R: Array, units: Array, live: Array, width: int, cut: RankCut) -> RFactor:
+    """From R on the ``live`` columns of ``width``, whose sizes are ``units``.
+
+    R is triangular if it is square, and may be overwritten if it is not.
+    """
+    if len(R) == len(live):
+        return RFactor(R, None, (partial(padded, live=live, width=width),))
     may_leak = cut.dropped / cut.smallest * units.max() > _MAX_LEAK * units.min()
-    if cut.is_data or may_leak or units.max() > _GRADED * units.min():
+    if cut.is_data or may_leak or units.max() > MAX_UNIT_RATIO * units.min():
         dual, leaks = _graded_dual(R, units, cut)
-        return Frame(padded(R, live, width), padded(dual, live, width), (), leaks)
+        return RFactor(padded(R, live, width), padded(dual, live, width), (), leaks)
     factors = la.Householder(la.adjoint(R))
     lower, basis = la.adjoint(factors.R), la.adjoint(factors.leading(len(R)))
     del factors
-    lift = partial(la.matmul, b=padded(basis, live, width))
-    return Frame(lower, la.adjoint(la.invert_lower(lower)), (lift,))
+    change = partial(la.matmul, b=padded(basis, live, width))
+    return RFactor(lower, la.adjoint(la.invert_lower(lower)), (change,))
 
 
-def _graded_dual(R: Array, units: Array, cut: Cut) -> tuple[Array, bool]:
+def _graded_dual(R: Array, units: Array, cut: RankCut) -> tuple[Array, bool]:
     """The pseudoinverse of Rᴴ or the one in equal units, and whether the first leaks.
 
     Both give the same coordinates within the row space. But only the second is blind

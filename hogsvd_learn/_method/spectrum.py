@@ -1,4 +1,4 @@
-"""Stage 4: the eigenvectors of T_π.
+"""Lines 2 and 3 of Algorithm 1: the eigenvectors of T_π = c Σ (P_i + πI)⁻¹.
 
 The spectrum of T_π narrows as π⁻³, so we work with its deviation from the lower bound,
 
@@ -9,27 +9,25 @@ which has the same eigenvectors and tends to Σ (P_i − cI)² as π grows.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg import routines as la
-from .._linalg.lanczos import Operator, largest_eigenpairs
 from .._linalg.routines import Array
-from .classes import Space, Whitened
+from .._progress import stage
+from .classes import Classes, WhitenedClasses
 
 # Below this multiple of c, P_i + πI is too ill-conditioned to be formed.
 SMALL_PI = 1e-6
 # Below this, π is lost in the rounding of a zero singular value.
 _NEGLIGIBLE_PI = 1e-20
 # Above this, Σ (P_i + πI)⁻¹ would cancel against τ_min.
-_LARGE_PI = 1.0
+LARGE_PI = 1.0
 # Ill-conditioned data blurs a few eigenvalues, which must not tie all the others.
 _WIDEST_TIE = 1e-9
 # From this singular value down, its square does not fix its vector well enough.
 _SMALL_SIGMA = 0.1
-# From this rank up, Lanczos beats a whole eigendecomposition by enough to matter.
-LANCZOS_RANK = 1200
 
 
 @dataclass(frozen=True)
@@ -43,13 +41,96 @@ class Spectrum:
 
     def whole_ties_of(self, wanted: Array) -> "Spectrum":
         """These eigenpairs, and any that are tied with them."""
-        kept = np.isin(self.ties, self.ties[wanted])
+        is_wanted = np.zeros(self.ties[-1] + 1, bool)
+        is_wanted[self.ties[wanted]] = True
+        kept = is_wanted[self.ties]
         if kept.all():
             return self
-        vectors = self.vectors[:, kept]
-        return Spectrum(
-            self.deviations[kept], vectors, self.ties[kept], self.slack[kept]
+        return Spectrum(*(field[..., kept] for field in vars(self).values()))
+
+
+def diagonalise(classes: WhitenedClasses, pi: float, names: Sequence[str]) -> Spectrum:
+    """The spectrum of K. ``names`` are what errors call the classes."""
+    n_classes = len(classes.blocks)
+    shifted = 1 / n_classes + pi
+    least = pi + classes.floor.min()  # no P_i + πI has an eigenvalue below this
+    if least < _NEGLIGIBLE_PI:
+        _require_full_rank(classes, pi, names)
+    if n_classes == 2:
+        return cosine_sine(
+            classes, pi, *_eigh(classes.first_block()), classes.factors()
         )
+    if least < SMALL_PI / n_classes:
+        return _spectrum_of_root(classes, pi)
+    if pi > LARGE_PI:
+        K = classes.damped_squares(1 / shifted)
+    else:
+        K = classes.resolvent_sum(pi)
+        K *= shifted**3
+        la.add_to_diagonal(K, -n_classes * shifted**2)
+    return spectrum_of_eigenpairs(classes, pi, *_eigh(K), least)
+
+
+def _eigh(matrix: Array) -> tuple[Array, Array]:
+    with stage("eigenvectors"):
+        return la.eigh(matrix)
+
+
+def spectrum_of_eigenpairs(
+    classes: Classes, pi: float, values: Array, vectors: Array, least: float
+) -> Spectrum:
+    """K's eigenpairs, where ``least`` bounds those of the P_i + πI from below."""
+    n_classes, values = len(classes.blocks), np.maximum(values, 0)
+    cancelled = n_classes * (1 / n_classes + pi) ** 2 if pi <= LARGE_PI else 1
+    inversion = values / (n_classes * least)
+    rounding = classes.rounding * (values[0] + cancelled + inversion)
+    return _with_ties(classes, values, vectors, rounding)
+
+
+def _spectrum_of_root(classes: WhitenedClasses, pi: float) -> Spectrum:
+    """From a triangle B with BᴴB = K, by the SVD of each Q_i: nothing is squared."""
+    root = classes.zeros()
+    for Q in classes.factors():
+        sigmas, vectors = _right_singular(Q)
+        sigmas[sigmas < classes.sigma_noise] = 0
+        weights = np.sqrt(deviation_of_share(sigmas**2, pi, len(classes.blocks)))
+        root = la.extend_triangle(root, la.adjoint(vectors * weights))
+    _, roots, right = la.svd(root)
+    error = classes.rounding * roots[0]
+    return _with_ties(classes, roots**2, la.adjoint(right), error * (roots + error))
+
+
+def _with_ties(
+    classes: Classes, values: Array, vectors: Array, rounding: Array
+) -> Spectrum:
+    slack = rounding + min(classes.noise, _WIDEST_TIE) * (1 + values)
+    return Spectrum(values, vectors, label_ties(values, slack), slack)
+
+
+def cosine_sine(
+    classes: Classes, pi: float, shares: Array, vectors: Array, Qs: Sequence[Array] = ()
+) -> Spectrum:
+    """Two classes' Z, from the eigenpairs of P_0, as T_π cannot tell σ² from 1 − σ².
+
+    Given both Q_i, it finds the small σ from them.
+    """
+    smaller = np.sqrt(np.maximum(np.minimum(shares, 1 - shares), 0))
+    if has_factors := len(Qs) == 2:
+        for Q, share in zip(Qs, (shares, 1 - shares), strict=True):
+            small = share < _SMALL_SIGMA**2
+            if small.any():
+                basis = vectors[:, small]
+                smaller[small], rotation = _right_singular(la.matmul(Q, basis))
+                vectors[:, small] = la.matmul(basis, rotation)
+    order = np.argsort(smaller, kind="stable")
+    smaller = smaller[order]
+    if has_factors:
+        ties = label_ties(smaller, classes.sigma_noise)
+        smaller[smaller < classes.sigma_noise] = 0
+    else:
+        ties = label_ties(smaller**2, classes.noise)
+    values = sum(deviation_of_share(p, pi, 2) for p in (smaller**2, 1 - smaller**2))
+    return Spectrum(np.asarray(values), vectors[:, order], ties, np.zeros(len(order)))
 
 
 def label_ties(values: Array, slack: Array | float) -> Array:
@@ -78,130 +159,27 @@ def tau_of_deviation(deviations: Array, pi: float, n_classes: int) -> Array:
     return tau_min + deviations * tau_min**3 / n_classes
 
 
-def diagonalise(
-    space: Whitened, pi: float, names: Sequence[str], leading: int | None = None
-) -> Spectrum:
-    """The spectrum of K. ``names`` are what errors call the classes.
+class NearBounds(NamedTuple):
+    isolated: Array
+    common: Array
 
-    If only the ``leading`` eigenpairs are needed, it may stop at a gap after them.
+
+def near_bounds(
+    spectrum: Spectrum, classes: Classes, pi: float, tol: float
+) -> NearBounds:
+    """Which eigenvalues are near enough to τ_max or τ_min to be isolated or common.
+
+    Both tests follow from 0 ⪯ P_i ⪯ I, and are doubled to be safe from rounding.
     """
-    n_classes = len(space.blocks)
-    # No P_i + πI has an eigenvalue below this. A pencil's is known only afterwards.
-    floor = pi + space.ridge.min() if isinstance(space, Space) else None
-    if floor is not None and floor < _NEGLIGIBLE_PI:
-        _require_full_rank(space, pi, names)
-    if (
-        floor is not None
-        or space.rank < LANCZOS_RANK
-        or 20 * (leading or 0) > space.rank
-    ):
-        leading = None
-    if n_classes == 2:
-        return _cosine_sine(space, pi, leading)
-    if floor is not None and floor < SMALL_PI / n_classes:
-        _, roots, right = la.svd(_deviation_root(space, pi))
-        values, vectors = roots**2, la.adjoint(right)
-        root_error = space.rounding * roots[0]
-        rounding = root_error * (roots + root_error)
-    else:
-        values, vectors = _eigenpairs(space, pi, leading)
-        values, shifted = np.maximum(values, 0), 1 / n_classes + pi
-        if floor is None:
-            floor = (
-                pi
-                if pi > _LARGE_PI
-                else max(pi, shifted**3 / (values[0] + n_classes * shifted**2))
-            )
-            _require_invertible(floor, space, pi)
-        cancelled = n_classes * shifted**2 if pi <= _LARGE_PI else 1
-        inversion = values / (n_classes * floor)
-        rounding = space.rounding * (values[0] + cancelled + inversion)
-    slack = rounding + min(space.noise, _WIDEST_TIE) * (1 + values)
-    return Spectrum(values, vectors, label_ties(values, slack), slack)
-
-
-def _eigenpairs(space: Whitened, pi: float, leading: int | None) -> tuple[Array, Array]:
-    """Of K, straight from the definition of T_π unless that would cancel."""
-    n_classes = len(space.blocks)
-    shifted = 1 / n_classes + pi
-    if pi > _LARGE_PI:
-        matrix = space.damped_squares(1 / shifted)
-        found = leading and _leading_pairs(
-            space, partial(la.hermitian_product, matrix), 1.0, 0.0, leading
-        )
-        return found or space.eigh(matrix)
-    scale, offset = shifted**3, n_classes * shifted**2
-    try:
-        if leading and (
-            found := _leading_pairs(
-                space, space.resolvent_operator(pi), scale, offset, leading
-            )
-        ):
-            return found
-        matrix = space.resolvent_sum(pi)
-    except np.linalg.LinAlgError:
-        _require_invertible(0.0, space, pi)
-        raise
-    matrix *= scale
-    return space.eigh(la.add_to_diagonal(matrix, -offset))
-
-
-def _leading_pairs(
-    space: Whitened, operator: Operator, scale: float, offset: float, count: int
-) -> tuple[Array, Array] | None:
-    """Of scale · operator − offset, which is zero on any direction that is no data."""
-    found = largest_eigenpairs(
-        lambda Z: scale * operator(Z) - offset * Z, len(space.frame.R), count
+    deviations, n_classes = spectrum.deviations, len(classes.blocks)
+    if pi < la.EPS:
+        return NearBounds(*np.ones((2, len(deviations)), bool))
+    stretch = 1 + 1 / (n_classes * pi)
+    margin = 2 * max(tol, classes.rounding) * stretch
+    gaps = largest_deviation(pi, n_classes) - deviations
+    return NearBounds(
+        gaps <= margin * stretch + spectrum.slack, deviations <= margin + spectrum.slack
     )
-    return found if found and abs(found[0][-1]) > 100 * space.noise else None
-
-
-def _require_invertible(floor: float, space: Whitened, pi: float) -> None:
-    """A ``Space`` meets so small a π with its factors, but a pencil has none."""
-    if not isinstance(space, Space) and floor < 100 * space.noise:
-        raise ValueError(
-            f"pi={pi:g} is too small for these classes, some of which are "
-            "rank-deficient. Use pi='auto', or more shrinkage."
-        )
-
-
-def _deviation_root(space: Whitened, pi: float) -> Array:
-    """A triangle B with BᴴB = K, from the SVD of each class: nothing is squared."""
-    root = space.zeros()
-    for factor in space.factors():
-        values, vectors = _right_singular(factor)
-        values[values < space.sigma_noise] = 0
-        weights = np.sqrt(deviation_of_share(values**2, pi, len(space.blocks)))
-        root = la.extend_triangle(root, la.adjoint(vectors * weights))
-    return root
-
-
-def _cosine_sine(space: Whitened, pi: float, leading: int | None) -> Spectrum:
-    """Z from the CS decomposition, as T_π cannot tell σ² from 1 − σ²."""
-    first = space.first_block()
-    found = leading and _leading_pairs(
-        space, partial(la.hermitian_product, first), 1.0, 0.5, leading
-    )
-    shares, vectors = (found[0] + 0.5, found[1]) if found else space.eigh(first)
-    smaller = np.sqrt(np.maximum(np.minimum(shares, 1 - shares), 0))
-    factors = space.factors()
-    if len(factors) == 2:
-        for factor, share in zip(factors, (shares, 1 - shares), strict=True):
-            small = share < _SMALL_SIGMA**2
-            if small.any():
-                basis = vectors[:, small]
-                smaller[small], rotation = _right_singular(la.matmul(factor, basis))
-                vectors[:, small] = la.matmul(basis, rotation)
-    order = np.argsort(smaller, kind="stable")
-    smaller = smaller[order]
-    if len(factors) == 2:
-        ties = label_ties(smaller, space.sigma_noise)
-        smaller[smaller < space.sigma_noise] = 0
-    else:
-        ties = label_ties(smaller**2, space.noise)
-        _require_invertible(pi + smaller[0] ** 2, space, pi)
-    values = sum(deviation_of_share(p, pi, 2) for p in (smaller**2, 1 - smaller**2))
-    return Spectrum(np.asarray(values), vectors[:, order], ties, np.zeros(len(order)))
 
 
 def _right_singular(factor: Array) -> tuple[Array, Array]:
@@ -211,18 +189,20 @@ def _right_singular(factor: Array) -> tuple[Array, Array]:
     return np.pad(values, (0, n_columns - len(values))), la.adjoint(right)
 
 
-def class_singular_values(space: Whitened) -> list[Array]:
+def class_singular_values(classes: WhitenedClasses) -> list[Array]:
     """The r ordinary singular values of each Q_i."""
-    values = (la.svd(factor)[1] for factor in space.factors())
-    return [np.pad(sigmas, (0, space.rank - len(sigmas))) for sigmas in values]
+    values = (la.svd(Q)[1] for Q in classes.factors())
+    return [np.pad(sigmas, (0, classes.rank - len(sigmas))) for sigmas in values]
 
 
-def _require_full_rank(space: Whitened, pi: float, names: Sequence[str]) -> None:
-    for sigmas, name in zip(class_singular_values(space), names, strict=True):
-        rank = np.count_nonzero(sigmas > min(space.noise, 1e-6))
-        if rank < space.rank:
+def _require_full_rank(
+    classes: WhitenedClasses, pi: float, names: Sequence[str]
+) -> None:
+    for sigmas, name in zip(class_singular_values(classes), names, strict=True):
+        rank = np.count_nonzero(sigmas > min(classes.noise, 1e-6))
+        if rank < classes.rank:
             raise ValueError(
-                f"pi={pi:g} needs every class to have the stack's rank, {space.rank}, "
-                f"but {name} is rank-deficient, with rank {rank}. Use pi='auto' or "
-                f"any pi from {_NEGLIGIBLE_PI:g} up."
+                f"pi={pi:g} needs every class to have the stack's rank, "
+                f"{classes.rank}, but {name} is rank-deficient, with rank {rank}. Use "
+                f"pi='auto' or any pi from {_NEGLIGIBLE_PI:g} up."
             )

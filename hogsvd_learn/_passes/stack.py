@@ -1,93 +1,126 @@
-"""Stage 2: class summaries, weighted and centred, as the paper's stack A."""
+"""Class summaries, weighted and centred, as the paper's stack A."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._linalg import routines as la
-from .._linalg.blocks import Block, FactorBlock, GramBlock, norms_of
+from .._linalg.blocks import Block, FactorBlock, GramBlock, factors_of, norms_of
 from .._linalg.rank import RankRule
 from .._linalg.routines import Array
-from .summary import Summary, check_squares
+from .._method.r_factor import BasisChange
+from .summary import Summary
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The parameters that decide how the rows are read."""
+
+    center: str | None
+    class_weight: Any
+    max_rank: int | None
+    rank_tol: float | None
+    solver: str
+    seed: int = 0
+    standardise: bool = False  # divide each column by its norm
+    # Centre each class on its own mean, and give the means one more block. With
+    # center="global", the sum of the blocks' second moments stays as it was.
+    means_apart: bool = False
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What reading the rows found out about the user's columns."""
+
+    mean: Array  # zero without centring
+    norms: Array  # weighted and centred; zero for a column that is only rounding
+    units: Array | None = None  # what each was divided by; zero if it was dropped
 
 
 @dataclass(frozen=True)
 class Stack:
-    """The blocks A_i, and what centring took from them."""
+    """The blocks A_i or their squares, and all that is needed to solve from them."""
 
     blocks: list[Block]
-    mean: Array  # the global mean, or zero without centring
     origins: Array  # (N, n) or (1, n): what was subtracted from each class
     offsets: Array  # the column norms of all that was subtracted
-    norms: Array  # of the columns as the user gave them, weighted and centred
-    units: Array | None = None  # what each column was divided by; 0 if it was dropped
+    rule: RankRule
+    columns: Columns
+    to_columns: tuple[BasisChange, ...] = ()  # if the blocks hold coordinates
+    # ‖A_i d‖ for each class i and row d, by a pass over the rows, about these origins.
+    measure_rows: Callable[[Array, Array], Array] | None = None
 
-    def standardised(self, rule: RankRule) -> "Stack":
-        """With columns of norm 1, or of zeros where they hold only rounding.
-
-        This stack's blocks are overwritten.
-        """
-        units = rule.live_norms(self.norms, self.offsets)
-        factors = la.reciprocal(units)
-        blocks = [block.scaled(factors, overwrite=True) for block in self.blocks]
-        return replace(self, blocks=blocks, offsets=self.offsets * factors, units=units)
+    def class_norms(self, directions: Array) -> Array:
+        """‖A_i d‖, more accurately than a Gram matrix can give it."""
+        factors, units = factors_of(self.blocks), self.columns.units
+        if self.measure_rows is None or len(factors) == len(self.blocks):
+            return np.array(
+                [la.column_norms(la.matmul(F, directions.T)) for F in factors]
+            )
+        if units is not None:
+            directions = directions * la.reciprocal(units)
+        return self.measure_rows(directions, self.origins)
 
 
 def stack_summaries(
     summaries: Sequence[Summary],
     scales: Array,
-    center: str | None,
+    setup: Setup,
+    rule: RankRule,
     *,
-    consume: bool = False,
+    overwrite: bool = False,
 ) -> Stack:
     """Weight class i by ``scales[i]``; the weights are then to sum to one.
 
-    Under ``center="split"`` the stack is the globally centred one, but each class is
-    centred on its own mean, and the means follow as one more block. With ``consume``,
-    the summaries are overwritten.
+    If the summaries lost a column, to NaN or in squaring, its norm is not finite.
     """
     shares = scales * [summary.weight for summary in summaries]
     means = np.array([summary.origin for summary in summaries])
     mean = np.zeros(means.shape[1])
-    if center is not None:
-        # Measured from one class, a column that is constant stays exactly so.
-        base = means[shares.argmax()]
-        mean = base + np.einsum("i,ij->j", shares, means - base)
-    origins = means if center == "class" else mean[None]
-    steps = np.zeros_like(means) if center == "split" else means - origins
-    blocks = [
-        _block(*each, consume) for each in zip(summaries, scales, steps, strict=True)
-    ]
-    if center == "split":
-        blocks.append(FactorBlock(np.sqrt(shares)[:, None] * (means - mean)))
-    offsets = np.abs(mean)
-    if center == "class":
-        offsets = la.column_norms(np.sqrt(shares)[:, None] * means)
-    return Stack(blocks, mean, origins, offsets, norms_of(blocks))
+    with np.errstate(invalid="ignore", over="ignore"):
+        if setup.center is not None:
+            # Measured from one class, a column that is constant stays exactly so.
+            base = means[shares.argmax()]
+            mean = base + np.einsum("i,ij->j", shares, means - base)
+        origins = means if setup.center == "class" else mean[None]
+        steps = np.zeros_like(means) if setup.means_apart else means - origins
+        classes = zip(summaries, scales, steps, strict=True)
+        blocks = [_block(*each, overwrite) for each in classes]
+        if setup.means_apart:
+            blocks.append(FactorBlock(np.sqrt(shares)[:, None] * (means - mean)))
+        offsets, norms = np.abs(mean), norms_of(blocks)
+        if setup.center == "class":
+            offsets = la.column_norms(np.sqrt(shares)[:, None] * means)
+    if not np.isfinite(norms).all():
+        return Stack(blocks, origins, offsets, rule, Columns(mean, norms))
+    norms = rule.live_norms(norms, offsets)
+    if not setup.standardise:
+        return Stack(blocks, origins, offsets, rule, Columns(mean, norms))
+    factors = la.reciprocal(norms)
+    blocks = [block.scaled(factors, overwrite=True) for block in blocks]
+    return Stack(blocks, origins, offsets * factors, rule, Columns(mean, norms, norms))
 
 
-def _block(summary: Summary, scale: float, step: Array, consume: bool) -> Block:
+def _block(summary: Summary, scale: float, step: Array, overwrite: bool) -> Block:
     """The second moment about a point ``step`` away from the summary's origin."""
     parts = [*summary.pending]
     if summary.triangle is not None:
         parts.insert(0, summary.triangle)
     if step.any() or not parts:
         parts.append(np.sqrt(summary.weight) * step[None])
-    is_spare = consume and len(parts) == 1
-    rows = (
-        parts[0].astype(float, copy=False)
-        if is_spare
-        else np.vstack(parts, dtype=float)
-    )
+    if overwrite and len(parts) == 1:
+        rows = parts[0].astype(float, copy=False)
+    else:
+        rows = np.vstack(parts, dtype=float)
     rows *= np.sqrt(scale)
     if summary.gram is not None:
-        gram = np.asfortranarray(summary.gram) if consume else summary.gram.copy("F")
+        gram = np.asfortranarray(summary.gram) if overwrite else summary.gram.copy("F")
         gram *= gram.dtype.type(scale)
         if rows.any():
-            with np.errstate(over="ignore"):
-                gram = la.gram(rows.astype(gram.dtype, copy=False), into=gram)
-            check_squares(gram.diagonal(), rows)
+            gram = la.gram(rows.astype(gram.dtype, copy=False), into=gram)
+            la.mark_lost_squares(gram, rows)
         return GramBlock(gram)
     if summary.triangle is not None and len(parts) > 1:
         n = len(step)

@@ -55,9 +55,8 @@ def row_weights(table: Table, scales: Array) -> Array:
 
 def _class_indicator(table: Table, scales: Array) -> Any:
     """The sparse matrix that sums weighted rows by class."""
-    places = table.codes, np.arange(table.shape[0])
-    shape = len(scales), table.shape[0]
-    return sparse.csr_array((row_weights(table, scales), places), shape=shape)
+    entries = row_weights(table, scales), table.codes, np.arange(table.shape[0] + 1)
+    return sparse.csc_array(entries, shape=(len(scales), table.shape[0]))
 
 
 def class_sums(source: Source, scales: Array) -> Array:

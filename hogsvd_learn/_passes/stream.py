@@ -7,15 +7,24 @@ import numpy as np
 
 from .._input.classes import key_of, keys_of, require_two_classes, sorted_classes
 from .._input.labels import Labels
-from .._input.weights import class_factors, class_scales
-from .._linalg.rank import Precision, RankRule
+from .._input.weights import class_factors
+from .._linalg.rank import Precision
 from .._linalg.routines import EPS, Array
-from .._routes import sizes
-from . import summarise as passes
-from .stack import Stack, stack_summaries
+from .stack import Setup, Stack, stack_summaries
+from .summarise import summarise
 from .summary import Summary, merge_by_class
 from .table import Source
-from .weighted import Setup
+from .weighted import WeightedClasses
+
+
+@dataclass(frozen=True)
+class StreamedRows(WeightedClasses):
+    """Rows of which only the summaries are left, as triangles or as they came."""
+
+    summaries: list[Summary]
+
+    def stack(self, products: type | None = None) -> Stack:
+        return stack_summaries(self.summaries, self.scales, self.setup, self.rule)
 
 
 @dataclass(frozen=True)
@@ -37,14 +46,15 @@ class Stream:
         unused = [key for key in self.weightless if key not in self.summaries]
         return np.array([*self.classes.tolist(), *unused], object)
 
-    def require_room(self, labels: Labels, width: int) -> None:
+    def counts_with(self, labels: Labels) -> Array:
+        """How many rows each class would have after this batch."""
         counts = {label: summary.count for label, summary in self.summaries.items()}
         for label, count in zip(keys_of(labels.classes), labels.counts, strict=True):
             counts[label] = counts.get(label, 0) + count
-        sizes.require_qr(np.array(list(counts.values()), int), width)
+        return np.array(list(counts.values()), int)
 
     def extended(self, source: Source, labels: Labels, eps: Precision) -> "Stream":
-        by_code = passes.summarise(source, centre=True)
+        by_code = summarise(source, centre=True)
         names = keys_of(labels.classes)
         summaries = {names[code]: summary for code, summary in by_code.items()}
         weightless = tuple(set(keys_of(labels.seen)) - set(names))
@@ -67,18 +77,18 @@ class Stream:
             )[0]
         return Stream(summaries, classes, np.maximum(self.eps, other.eps), weightless)
 
-    def stack(self, setup: Setup) -> tuple[Array, Stack, RankRule]:
-        """The classes that have weight, their stack, and the rule for its rank."""
+    def weighted(self, setup: Setup) -> "StreamedRows":
+        """The classes that have weight."""
         totals = np.array([self.summaries[c].weight for c in keys_of(self.classes)])
-        present = class_factors(setup.class_weight, self.classes, totals) > 0
-        classes, totals = self.classes[present], totals[present]
+        classes = self.classes[
+            class_factors(setup.class_weight, self.classes, totals) > 0
+        ]
         require_two_classes(classes)
         summaries = [self.summaries[label] for label in keys_of(classes)]
-        counts, width = np.array([s.count for s in summaries]), len(summaries[0].origin)
-        sizes.require_qr(counts, width)
-        scales = class_scales(setup.class_weight, classes, totals)
-        rule = RankRule.for_data(counts.sum(), width, self.eps, setup.rank_tol)
-        return classes, stack_summaries(summaries, scales, setup.center), rule
+        counts = np.array([summary.count for summary in summaries])
+        totals = np.array([summary.weight for summary in summaries])
+        width = len(summaries[0].origin)
+        return StreamedRows(classes, counts, totals, width, self.eps, setup, summaries)
 
     def to_plain(self) -> dict[str, Any]:
         """Dicts and arrays alone, so that a pickle names no private class."""

@@ -12,7 +12,7 @@ from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.routines import SAFE_SQUARES, Array
 from .._progress import stage
-from .summary import GramUnsafe, Summary, merge_by_class
+from .summary import Summary, merge_by_class
 from .table import Source, Table, centred_product, check_finite
 
 # Above this share of stored entries, BLAS on dense blocks beats a sparse product.
@@ -38,47 +38,28 @@ def summarise(
 
     Long classes become Gram matrices of the type ``products``, or else triangles.
     """
-    summaries = source.reduce(
+    return source.reduce(
         partial(_summarise, products=products, centre=centre, projection=projection),
-        partial(_merge_if_safe, as_gram=products is not None),
+        partial(merge_by_class, as_gram=products is not None),
     )
-    if summaries is None:
-        raise GramUnsafe
-    return summaries
 
 
 def _summarise(
     table: Table, *, products: type | None, centre: bool, projection: Projection | None
-) -> dict[Any, Summary] | None:
-    """None stands for ``GramUnsafe``, which a Dask worker would log as a failure."""
+) -> dict[Any, Summary]:
     summaries: dict[Any, Summary] = {}
     n_rows = int(np.count_nonzero(table.codes != SKIPPED))
-    try:
-        with (
-            np.errstate(invalid="ignore", over="ignore"),
-            stage("reading rows", n_rows, "row") as advance,
-        ):
-            for code, summary in _block_summaries(table, products, centre, projection):
-                advance(summary.count)
-                if code in summaries:
-                    summary = summaries[code].merged(summary)
-                summaries[code] = summary.folded(as_gram=products is not None)
-                del summary  # its rows, before the next are gathered
-    except GramUnsafe:
-        return None
+    with (
+        np.errstate(invalid="ignore", over="ignore"),
+        stage("reading rows", n_rows, "row") as advance,
+    ):
+        for code, summary in _block_summaries(table, products, centre, projection):
+            advance(summary.count)
+            if code in summaries:
+                summary = summaries[code].merged(summary)
+            summaries[code] = summary.folded(as_gram=products is not None)
+            del summary  # its rows, before the next are gathered
     return summaries
-
-
-def _merge_if_safe(
-    first: dict | None, second: dict | None, as_gram: bool
-) -> dict | None:
-    if first is None or second is None:
-        return None
-    try:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return merge_by_class(first, second, as_gram=as_gram)
-    except GramUnsafe:
-        return None
 
 
 def _block_summaries(
@@ -106,9 +87,8 @@ def _block_summaries(
 def _dense_summaries(
     table: Table, products: type | None, centre: bool
 ) -> Iterator[tuple[int, Summary]]:
-    for code, rows, weights in table.class_blocks(
-        table.shape[1], products or np.float64
-    ):
+    width, dtype = table.shape[1], products or np.float64
+    for code, rows, weights in table.class_blocks(width, dtype):
         if sparse.issparse(rows):
             rows = rows.toarray()
         if not products:

@@ -1,23 +1,12 @@
-"""Stage 1: a class's rows as a summary that merges with others."""
+"""A class's rows as a summary that merges with others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg.routines import (
-    SAFE_SINGLE_SQUARES,
-    SAFE_SQUARES,
-    Array,
-    extend_triangle,
-    gram,
-    matmul,
-    subtract_row,
-)
-
-
-class GramUnsafe(Exception):
-    """Squaring these rows would lose them; the caller falls back to QR."""
+from .._linalg import routines as la
+from .._linalg.routines import Array
 
 
 @dataclass(frozen=True)
@@ -71,17 +60,16 @@ class Summary:
         if sum(map(len, self.pending)) < len(self.origin):
             return self
         if not as_gram:
-            triangle = extend_triangle(self.triangle, _joined(self.pending))
+            triangle = la.extend_triangle(self.triangle, _joined(self.pending))
             return replace(self, pending=(), triangle=triangle)
         # Most often there is one long block and the step between two means.
         longest, *others = sorted(self.pending, key=len, reverse=True)
-        product = gram(longest)
+        product = la.gram(longest)
         if others:
-            product = gram(
-                _joined(others).astype(product.dtype, copy=False), into=product
-            )
+            rest = _joined(others).astype(product.dtype, copy=False)
+            product = la.gram(rest, into=product)
         for rows in self.pending:  # the diagonal also shows NaN and inf, without a pass
-            check_squares(product.diagonal(), rows)
+            la.mark_lost_squares(product, rows)
         if self.gram is not None:
             product = np.add(product, self.gram, dtype=float)
         return replace(self, pending=(), gram=product)
@@ -104,21 +92,14 @@ def _remove_mean(
         rows[swap], weights[swap] = rows[swap[::-1]], weights[swap[::-1]]
         shares = weights / weights.sum()
     first, rest = rows[0], rows[1:]
-    subtract_row(rest, first)
-    step = matmul(shares[None, 1:].astype(rows.dtype), rest)[0]
-    subtract_row(rest, step / float(1 + np.sqrt(shares[0])))
+    la.subtract_row(rest, first)
+    step = la.matmul(shares[None, 1:].astype(rows.dtype), rest)[0]
+    la.subtract_row(rest, step / float(1 + np.sqrt(shares[0])))
     return first.astype(float) + step, rest, None if weights is None else weights[1:]
 
 
 def _joined(parts: Sequence[Array]) -> Array:
     return parts[0] if len(parts) == 1 else np.vstack(parts)
-
-
-def check_squares(squares: Array, rows: Array) -> None:
-    """Raise unless these sums of squares of the columns kept all their digits."""
-    tiny, huge = SAFE_SINGLE_SQUARES if squares.dtype == np.float32 else SAFE_SQUARES
-    if not (squares < huge).all() or rows[:, squares < tiny].any():
-        raise GramUnsafe
 
 
 def merge_by_class(
@@ -127,6 +108,7 @@ def merge_by_class(
     """Merge two dicts of summaries into a new one."""
     merged = dict(first)
     for key, summary in second.items():
-        both = merged[key].merged(summary) if key in merged else summary
-        merged[key] = both.folded(as_gram=as_gram)
+        with np.errstate(invalid="ignore", over="ignore"):
+            both = merged[key].merged(summary) if key in merged else summary
+            merged[key] = both.folded(as_gram=as_gram)
     return merged

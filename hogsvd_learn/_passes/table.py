@@ -72,23 +72,23 @@ class Table:
         step = max(BLOCK_VALUES * 8 // np.dtype(dtype).itemsize // width, 1)
         if isinstance(self.X, np.ndarray) and not _is_mapped(self.X):
             # A product runs faster on a block that is many times as long as wide.
-            step = int(np.clip(8 * width, step, 3 * step))
+            step = min(max(8 * width, step), 3 * step)
         window = _WINDOW_VALUES // width if _is_mapped(self.X) else self.shape[0]
         for part in la.slices(self.shape[0], max(window, 16 * step)):
             codes = self.codes[part]
             order = np.argsort(codes, kind="stable")
             for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-                if codes[rows[0]] == SKIPPED:
+                if (code := int(codes[rows[0]])) == SKIPPED:
                     continue
                 # Blocks of equal size leave no short one at the end.
-                for block in np.array_split(rows + part.start, -(-len(rows) // step)):
-                    table = self.subset(block)
+                rows, count = rows + part.start, -(-len(rows) // step)
+                for block in np.array_split(rows, count) if count > 1 else [rows]:
+                    weights = None if self.weights is None else self.weights[block]
                     yield (
-                        int(codes[rows[0]]),
-                        table.X.astype(dtype, copy=False),
-                        table.weights,
+                        code,
+                        _gather(self.X, block).astype(dtype, copy=False),
+                        weights,
                     )
-                    del table  # before the next is gathered
 
     def row_blocks(self, width: int) -> Iterator["Table"]:
         """Runs of consecutive rows in float64, less the skipped ones. Read-only."""

@@ -1,8 +1,7 @@
 """Labelled rows with their weights and centring: what every route starts from."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,66 +10,70 @@ from .._input.weights import class_scales
 from .._linalg import routines as la
 from .._linalg.rank import Precision, RankRule
 from .._linalg.routines import Array
+from .._method.r_factor import BasisChange
+from .._once import once
 from . import statistics
-from . import summarise as passes
-from .stack import Stack, stack_summaries
+from .stack import Columns, Setup, Stack, stack_summaries
 from .standardised import standardised
+from .summarise import Projection, summarise
 from .table import Source
 
 
 @dataclass(frozen=True)
-class Setup:
-    """The parameters that decide how the rows are read."""
+class WeightedClasses(ABC):
+    """What is known of the rows without reading them."""
 
-    center: str | None  # "split" also standardises the columns
-    class_weight: Any
-    max_rank: int | None
-    rank_tol: float | None
-    solver: str = "qr"
-    seed: int = 0
-
-
-@dataclass(frozen=True)
-class WeightedRows:
-    """Each statistic here costs a pass, which is made only if a route asks for it."""
-
-    source: Source
-    labels: Labels
+    classes: Array
+    counts: Array
+    totals: Array  # the weight of each class
+    width: int
     eps: Precision
     setup: Setup
-    # If the source is in standard units: the mean and the units of the user's columns.
-    original: tuple[Array, Array] | None = None
 
     @property
     def n_rows(self) -> int:
-        return int(self.labels.counts.sum())
+        return int(self.counts.sum())
 
-    @property
-    def width(self) -> int:
-        return self.source.shape[1]
-
-    @cached_property
+    @once
     def scales(self) -> Array:
-        labels = self.labels
-        return class_scales(self.setup.class_weight, labels.classes, labels.totals)
+        return class_scales(self.setup.class_weight, self.classes, self.totals)
 
-    @cached_property
+    @once
     def rule(self) -> RankRule:
         return RankRule.for_data(self.n_rows, self.width, self.eps, self.setup.rank_tol)
 
-    @cached_property
+    @abstractmethod
+    def stack(self, products: type | None = None) -> Stack:
+        """Long classes become Gram matrices of the type ``products``, or triangles."""
+
+
+@dataclass(frozen=True)
+class WeightedRows(WeightedClasses):
+    """Each statistic here costs a pass, which is made only if a route asks for it."""
+
+    source: Source
+    original: Columns | None = None  # the user's, if the source is in standard units
+
+    @classmethod
+    def of(
+        cls, source: Source, labels: Labels, eps: Precision, setup: Setup
+    ) -> "WeightedRows":
+        sizes = labels.counts, labels.totals, source.shape[1]
+        return cls(labels.classes, *sizes, eps, setup, source)
+
+    @once
     def mean(self) -> Array:
         if self.setup.center is None:
             return np.zeros(self.width)
         return statistics.column_means(self.source, self.scales)
 
-    @cached_property
+    @once
     def origins(self) -> Array:
         if self.setup.center == "class":
-            return statistics.class_sums(self.source, 1 / self.labels.totals)
+            return statistics.class_sums(self.source, 1 / self.totals)
         return self.mean[None]
 
-    @cached_property
+    @once
     def column_norms(self) -> Array:
         norms = statistics.column_norms(self.source, self.origins, self.scales)
         if not np.isfinite(norms).all():
@@ -78,53 +81,55 @@ class WeightedRows:
         return norms
 
     @property
-    def live_norms(self) -> Array:
-        """The column norms, with zero for each that is only rounding."""
-        return self.rule.live_norms(self.column_norms, np.abs(self.origins).max(axis=0))
+    def columns(self) -> Columns:
+        if self.original:
+            return self.original
+        offsets = np.abs(self.origins).max(axis=0)
+        return Columns(self.mean, self.rule.live_norms(self.column_norms, offsets))
 
-    @cached_property
+    @once
     def for_projection(self) -> "WeightedRows":
         """These rows, in standard units if they are to be, before any columns mix."""
-        if self.setup.center != "split":
+        if not self.setup.standardise:
             return self
-        units = self.live_norms
+        units = self.columns.norms
         # Shifted to just off the mean, the rows stay independent and well conditioned.
         origin = self.mean - units / np.sqrt(self.n_rows)
-        source = standardised(self.source, origin, la.reciprocal(units))
-        return replace(self, source=source, original=(self.mean, units))
-
-    def units_and_mean(self) -> dict[str, Any]:
-        """What takes a solution from this source back to the user's columns."""
-        mean, units = self.original or (self.mean, None)
-        return {"mean": mean, "units": units}
+        return replace(
+            self,
+            setup=replace(self.setup, standardise=False),
+            source=standardised(self.source, origin, la.reciprocal(units)),
+            original=Columns(self.mean, units, units),
+        )
 
     def class_norms(self, directions: Array, origins: Array) -> Array:
         return statistics.class_norms(self.source, directions, origins, self.scales)
 
-    def stack_norms(self, stack: Stack, directions: Array) -> Array:
-        """The same, for directions in the units of this stack."""
-        factors = 1.0 if stack.units is None else la.reciprocal(stack.units)
-        return self.class_norms(directions * factors, stack.origins)
+    def stack(self, products: type | None = None) -> Stack:
+        stack = self._stack_of(self.source, self.rule, products=products)
+        return replace(stack, measure_rows=self.class_norms)
 
-    def stack(
+    def stack_of_coordinates(
         self,
-        source: Source | None = None,
-        *,
-        products: type | None = None,
-        projection: passes.Projection | None = None,
+        source: Source,
+        rule: RankRule,
+        to_columns: BasisChange,
+        projection: Projection | None = None,
     ) -> Stack:
-        """The stack of these rows, or of a source that holds their coordinates.
+        """The stack in an orthonormal basis, which ``source`` is in once projected."""
+        stack = self._stack_of(source, rule, projection=projection)
+        return replace(stack, columns=self.columns, to_columns=(to_columns,))
 
-        Long classes become Gram matrices of the type ``products``, or else triangles.
-        """
-        center = self.setup.center
-        summaries = passes.summarise(
-            source or self.source,
-            products=products,
-            centre=center is not None,
-            projection=projection,
+    def _stack_of(
+        self,
+        source: Source,
+        rule: RankRule,
+        products: type | None = None,
+        projection: Projection | None = None,
+    ) -> Stack:
+        centre = self.setup.center is not None
+        found = summarise(
+            source, centre=centre, products=products, projection=projection
         )
-        ordered = [summaries[code] for code in range(len(self.labels.classes))]
-        stack = stack_summaries(ordered, self.scales, center, consume=True)
-        is_raw = center == "split" and self.original is None
-        return stack.standardised(self.rule) if is_raw else stack
+        summaries = [found[code] for code in range(len(self.classes))]
+        return stack_summaries(summaries, self.scales, self.setup, rule, overwrite=True)

@@ -1,112 +1,124 @@
-"""The rank and the kernel of the stack, from AᵀA.
+"""What the routes through AᵀA share: the squared stack, its rank and its kernel.
 
 AᵀA cannot tell a dependent column from a nearly dependent one, so the kernel that it
 suggests is checked on the rows.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from .._linalg import routines as la
-from .._linalg.blocks import Block, FactorBlock
-from .._linalg.rank import RankRule
+from .._linalg.blocks import FactorBlock, norms_of
 from .._linalg.routines import EPS, Array
-from .._passes.summary import GramUnsafe, check_squares
-
-# ‖A_i d‖, for each class i and each row d of the argument.
-ClassNorms = Callable[[Array], Array]
+from .._passes.stack import Stack
+from .._passes.weighted import WeightedClasses
+from .outcome import Declined
+from .sizes import too_large, working_values
 
 # Whitening from AᵀA loses eps·κ², and may lose this much.
 MAX_GRAM_LOSS = 1e-9
+# An error in the P_i must be this many times smaller than tol.
+TOL_MARGIN = 100
+
+OUT_OF_RANGE = Declined(
+    "The squares of the rows are too large, too small or not finite."
+)
+UNCLEAR_RANK = Declined("Some direction is too faint for the squares to show the rank.")
+
+
+def squared_stack(rows: WeightedClasses, products: type) -> Stack | Declined:
+    needed = working_values(rows.counts, rows.width, copies=3)
+    if declined := too_large(needed, rows.n_rows, rows.width):
+        return declined
+    stack = rows.stack(products)
+    return stack if np.isfinite(stack.columns.norms).all() else OUT_OF_RANGE
 
 
 @dataclass(frozen=True)
 class GramFactor:
-    """AᵀA in equal units is about LLᵀ, in this order of the live columns."""
+    """AᵀA on the live columns is ``total``. In this order of them, it is about LLᵀ."""
 
-    factor: Array
+    live: Array
+    units: Array
+    total: Array
     order: Array
-    smallest: float  # estimates of the singular values that were kept
+    L: Array  # lower trapezoidal, with as many columns as the rank
+    smallest: float  # estimates of the singular values that were kept, in equal units
     largest: float
-    kernel: Array  # rows, in the live columns' own units
-    dropped: float = 0.0  # the size of the rows' images of those
+    kernel: Array  # rows, on the live columns
+    dropped: float = 0.0  # the size of the stack's images of those
 
     @property
-    def rank(self) -> int:
-        return self.factor.shape[1]
+    def independent(self) -> Array:
+        """The places, among the live columns, of those that span the rest."""
+        return self.order[: self.L.shape[1]]
 
     @property
     def lower(self) -> Array:
-        return np.asfortranarray(self.factor[: self.rank])
+        """The Cholesky factor on those columns."""
+        return np.asfortranarray(self.L[: self.L.shape[1]])
 
 
-def total_of(blocks: Sequence[Block], live: Array) -> Array:
-    """AᵀA on the live columns."""
-    width = len(blocks[0].column_norms())
-    total = np.zeros((width, width), order="F")
-    for block in blocks:
-        block.add_to(total)
-        if isinstance(block, FactorBlock):
-            check_squares(total.diagonal(), block.F)
-    return total if len(live) == width else total.T[np.ix_(live, live)].T
-
-
-def factor_total(
-    total: Array,
-    units: Array,
-    live: Array,
-    width: int,
-    rule: RankRule,
-    class_norms: ClassNorms,
-    rounding: float | None = None,
-) -> GramFactor:
-    """Raise ``GramUnsafe`` unless every direction is clearly data or clearly rounding.
+def factor_gram(stack: Stack, rounding: float | None = None) -> GramFactor | Declined:
+    """Declines unless every direction is clearly data or clearly rounding.
 
     By default, any pivot too small to whiten by is suspect. A caller that needs only
     the rank gives the ``rounding`` of the products, and may get a far worse factor.
     """
-    n, tiny = len(live), max(EPS / MAX_GRAM_LOSS, 1e3 * (rounding or 0))
-    tiny *= (total.diagonal() / units**2).max()
+    live, units = stack.rule.units_of(norms_of(stack.blocks), stack.offsets)
+    total = _total(stack, live)
+    if np.isnan(total.diagonal()).any():
+        return OUT_OF_RANGE
+    n, peak = len(live), (total.diagonal() / units**2).max()
+    tiny = peak * max(EPS / MAX_GRAM_LOSS, 1e3 * (rounding or 0))
+
+    def is_clear(smallest: float, largest: float) -> bool:
+        # Rounding gives a singular matrix an eigenvalue of a few times either term.
+        noise = (rounding or EPS) * (1e3 * peak + 10 * largest**2)
+        return smallest**2 > noise and stack.rule.is_clear(smallest, largest)
 
     def equilibrated() -> Array:
         scaled = np.multiply(total, 1 / units, order="F")
         scaled *= 1 / units[:, None]
         return scaled
 
-    def is_clear(smallest: float, largest: float) -> bool:
-        # Rounding gives a singular matrix an eigenvalue of a few times either term.
-        noise = (rounding or EPS) * (
-            1e3 * (total.diagonal() / units**2).max() + 10 * largest**2
-        )
-        return smallest**2 > noise and rule.is_clear(smallest, largest)
+    if (L := la.cholesky_if_definite(equilibrated(), overwrite=True)) is not None:
+        sizes = la.singular_range(L)
+        if is_clear(*sizes) and (rounding or L.diagonal().min() ** 2 > tiny):
+            L *= units[:, None]
+            kernel = np.empty((0, n))
+            return GramFactor(live, units, total, np.arange(n), L, *sizes, kernel)
 
-    with suppress(linalg.LinAlgError):
-        lower = la.cholesky(equilibrated(), overwrite=True)
-        sizes = la.singular_range(lower)
-        if is_clear(*sizes) and (rounding or lower.diagonal().min() ** 2 > tiny):
-            return GramFactor(lower, np.arange(n), *sizes, np.empty((0, n)))
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(
+    L, pivots, rank, _ = linalg.lapack.dpstrf(
         equilibrated(), tol=tiny, lower=True, overwrite_a=True
     )
-    factor, order = np.tril(factor[:, :rank]), pivots - 1
-    smallest, largest = la.singular_range(factor[:rank])
-    if rank == n or not is_clear(smallest, largest):
-        raise GramUnsafe
-    kernel = np.zeros((n - rank, width))
-    kernel[:, live[order]] = _kernel(factor) / units[order]
-    residuals = class_norms(kernel)
-    if not rule.is_rounding(residuals, largest):
-        raise GramUnsafe
-    return GramFactor(
-        factor, order, smallest, largest, kernel[:, live], la.norm(residuals)
-    )
+    L, order = np.tril(L[:, :rank]), pivots - 1
+    sizes = la.singular_range(L[:rank])
+    if rank == n or not is_clear(*sizes):
+        return UNCLEAR_RANK
+    kernel = np.zeros((n - rank, len(stack.offsets)))
+    kernel[:, live[order]] = _kernel(L) / units[order]
+    residuals = stack.class_norms(kernel)
+    if not stack.rule.is_rounding(residuals, sizes[1]):
+        return UNCLEAR_RANK
+    L *= units[order, None]
+    dropped = la.norm(residuals)
+    return GramFactor(live, units, total, order, L, *sizes, kernel[:, live], dropped)
 
 
-def _kernel(factor: Array) -> Array:
+def _total(stack: Stack, live: Array) -> Array:
+    width = len(stack.offsets)
+    total = np.zeros((width, width), order="F")
+    for block in stack.blocks:
+        block.add_to(total)
+        if isinstance(block, FactorBlock):
+            la.mark_lost_squares(total, block.F)
+    return total if len(live) == width else total.T[np.ix_(live, live)].T
+
+
+def _kernel(L: Array) -> Array:
     """Orthonormal rows d with dL = 0, for a lower-trapezoidal L."""
-    n, rank = factor.shape
-    return la.Householder(factor.copy("F")).times(np.eye(n, n - rank, -rank)).T
+    n, rank = L.shape
+    return la.Householder(L.copy("F")).times(np.eye(n, n - rank, -rank)).T

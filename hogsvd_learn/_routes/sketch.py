@@ -1,6 +1,6 @@
-"""The leading singular directions of the stack, by randomized subspace iteration.
+"""For rows both long and wide: the leading singular directions alone.
 
-This is the method of Halko, Martinsson and Tropp on SciPy's LU and QR. scikit-learn's
+This is the subspace iteration of Halko, Martinsson and Tropp. scikit-learn's
 ``randomized_svd`` takes only an explicit matrix, which a centred sparse stack, a
 memory map of another type and a Dask array cannot give it.
 """
@@ -11,74 +11,105 @@ from functools import partial
 import numpy as np
 from scipy import linalg, sparse
 
+from .._extensions.selection import Request
 from .._linalg import routines as la
+from .._linalg.memory import require_room
+from .._linalg.rank import RankZeroError
 from .._linalg.routines import Array
-from .._method.classes import Space
-from .._method.thin_qr import whiten_factors
-from .._passes.statistics import require_finite, row_weights
+from .._passes import statistics
 from .._passes.summarise import Projection
-from .._passes.table import Source, Table, times
-from .._passes.weighted import WeightedRows
+from .._passes.table import Table, times
+from .._passes.weighted import WeightedClasses, WeightedRows
 from .._progress import tracked
-from .solution import Prepared
+from .._warn import warn
+from .outcome import Cache, Declined, Solution
+from .qr import too_large_for_qr
+from .sizes import working_values
+from .whitened import Whitened
 
-_POWER_STEPS = 6
-_PROBES = 4
+_POWER_STEPS = 6  # enough for a spectrum that halves after the cut
+_PROBES = 4  # random directions, whose images have the norm of all that they stand for
 # A sketch's row space is good to about this many times the rounding of QR's.
 _ROUNDING = 1e3
 # Beyond this ratio of column norms, the small columns lose digits in a sketch.
-_GRADED = 1e3
+_MAX_NORM_RATIO = 1e3
+
+_LOSES_RANK = Declined("It works in the columns' own units, and may lose small ones.")
 
 
-def sketch_width(max_rank: int) -> int:
-    return max_rank + max(10, max_rank // 10)
+def sketch(
+    rows: WeightedClasses, request: Request, cache: Cache
+) -> Solution | Declined:
+    if not (isinstance(rows, WeightedRows) and (max_rank := rows.setup.max_rank)):
+        return Declined("It needs max_rank, and the rows themselves.")
+    found = cache.get("sketch", lambda: _whiten(rows.for_projection, max_rank))
+    return found if isinstance(found, Declined) else found.solve(request, "randomized")
 
 
-def leading_basis(
-    source: Source, scales: Array, origins: Array, max_rank: int, seed: int
-) -> Array:
-    """Orthonormal rows whose span nearly holds the leading ``max_rank`` directions."""
-    width = min(sketch_width(max_rank), *source.shape)
-    basis = np.random.default_rng(seed).standard_normal((source.shape[1], width))
+def _whiten(rows: WeightedRows, max_rank: int) -> Whitened | Declined:
+    """Exactly, within the leading directions."""
+    size = min(max_rank + max(10, max_rank // 10), rows.n_rows, rows.width)
+    n_means = 2 * len(rows.classes) if rows.setup.center == "class" else 1
+    require_room(
+        (5.0 * size + n_means) * rows.width + working_values(rows.counts, size, 5),
+        (size, size),
+        f"Finding max_rank={max_rank:,} directions among {rows.width:,} columns",
+        "Lower max_rank, or select fewer columns.",
+    )
+    spans_all = size == min(rows.n_rows, rows.width)  # so that QR is no larger
+    if spans_all and (rows.setup.rank_tol or _is_graded(rows.column_norms)):
+        return _LOSES_RANK
+
+    basis = _leading_basis(rows, size)
+    offset = la.norm(rows.rule.coarseness * rows.mean)
+    rule = replace(rows.rule, one_unit=True, removed_offset=offset)
+    try:
+        stack = rows.stack_of_coordinates(
+            rows.source, rule, partial(la.matmul, b=basis), Projection(basis, rows.mean)
+        )
+    except RankZeroError:  # true, or else a large constant column has hidden the rest
+        if not rows.column_norms.any():
+            raise
+        return _LOSES_RANK
+    found = Whitened.by_qr(stack, max_rank)
+    if found.classes.rank >= max_rank or _holds_all(found, rows):
+        return found
+    if not too_large_for_qr(rows.counts, rows.width):
+        return _LOSES_RANK
+    warn(
+        f"The randomized solver found rank {found.classes.rank}, below max_rank="
+        f"{max_rank}, but the data may have more: it works in the columns' own "
+        "units, in which small columns are lost beside large ones. Give them "
+        "like units, as MaxAbsScaler does."
+    )
+    return found
+
+
+def _leading_basis(rows: WeightedRows, size: int) -> Array:
+    """Orthonormal rows whose span nearly holds all but the last few directions."""
+    basis = np.random.default_rng(rows.setup.seed).standard_normal((rows.width, size))
     for step in tracked(range(_POWER_STEPS), "sketching"):
         if step:
             basis = linalg.lu(basis, permute_l=True, overwrite_a=True)[0]
-        visit = partial(_second_moment_times, basis, scales, origins)
-        basis = source.reduce(visit, _add_scaled)[0]
+        visit = partial(_second_moment_times, basis, rows.scales, rows.origins)
+        basis = rows.source.reduce(visit, _add_scaled)[0]
         # A Dask worker's answer may arrive unaligned, which SciPy's LU refuses.
         basis = np.require(basis, requirements=["ALIGNED", "WRITEABLE"])
         if not np.isfinite(basis).all():
-            require_finite(source)
-    return la.Householder(basis).leading(width).T
+            statistics.require_finite(rows.source)
+    return la.Householder(basis).leading(size).T
 
 
-def prepare_sketch(rows: WeightedRows, max_rank: int) -> Prepared:
-    """Solve exactly within the leading directions."""
-    basis = leading_basis(
-        rows.source, rows.scales, rows.origins, max_rank, rows.setup.seed
-    )
-    stack = rows.stack(projection=Projection(basis, rows.mean))
-    offset = la.norm(rows.rule.coarseness * rows.mean)
-    rule = replace(rows.rule, one_unit=True, removed_offset=offset)
-    space = whiten_factors(stack.blocks, rule, stack.offsets)
-    space = replace(space, frame=space.frame.within(partial(la.matmul, b=basis)))
-    return Prepared(space, max_rank, solver="randomized", **rows.units_and_mean())
+def _is_graded(norms: Array) -> bool:
+    return bool(norms.max() > _MAX_NORM_RATIO * norms[norms > 0].min(initial=np.inf))
 
 
-def is_graded(rows: WeightedRows) -> bool:
-    norms = rows.column_norms
-    return bool(norms.max() > _GRADED * norms[norms > 0].min(initial=np.inf))
-
-
-def holds_all(space: Space, rows: WeightedRows) -> bool:
-    """Whether the rows, in equal units, vanish outside this space.
-
-    The images of a few random directions outside it have the norm of all the rest.
-    """
+def _holds_all(found: Whitened, rows: WeightedRows) -> bool:
+    """Whether the rows, in equal units, vanish outside the space that was found."""
     offsets = np.abs(rows.origins).max(axis=0)
     live, units = rows.rule.units_of(rows.column_norms, offsets)
-    found = space.frame.patterns(np.eye(space.rank))[:, live] / units
-    basis = la.Householder(found.T).leading(min(found.shape))
+    patterns = found.classes.R.patterns(np.eye(found.classes.rank))[:, live] / units
+    basis = la.Householder(patterns.T).leading(min(patterns.shape))
     outside = np.random.default_rng(0).standard_normal((_PROBES, len(live)))
     outside -= la.matmul(la.matmul(outside, basis), basis.T)
     probes = np.zeros((_PROBES, rows.width))
@@ -98,7 +129,7 @@ def _second_moment_times(
             images = times(block.X, basis)
             if shifts is not None:
                 images -= shifts[0] if pooled else shifts[block.codes]
-            weights = row_weights(block, scales)
+            weights = statistics.row_weights(block, scales)
             # Taking out the scale keeps the square of tiny or huge data in range.
             peak = max(images.max(), -images.min())
             exponent = int(np.frexp(peak)[1]) if peak else -1000

@@ -1,137 +1,124 @@
-"""Wide rows as coordinates in their own row space, found from XXᵀ.
+"""For wide rows: their coordinates in their own row space, found from XXᵀ.
 
 X is neither copied nor densified, and nothing n × n is formed.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._extensions.moments import Moments
+from .._extensions.selection import Request
 from .._linalg import routines as la
 from .._linalg.rank import RankRule
 from .._linalg.routines import EPS, SAFE_SQUARES, Array
-from .._method.thin_qr import whiten_factors
 from .._passes.stack import Stack
 from .._passes.statistics import row_weights
-from .._passes.summary import GramUnsafe
 from .._passes.table import BLOCK_VALUES, Table, as_float64
-from .._passes.weighted import WeightedRows
+from .._passes.weighted import WeightedClasses, WeightedRows
 from .._progress import stage
-from .gram_rank import MAX_GRAM_LOSS
-from .solution import Prepared, Unwhitened
+from .gram_rank import MAX_GRAM_LOSS, OUT_OF_RANGE, UNCLEAR_RANK
+from .outcome import NO_ROWS, Cache, Declined, Solution
+from .sizes import too_large
+from .whitened import Whitened
 
 
 @dataclass(frozen=True)
-class RowBasis:
-    """X = coordinates @ W, where W = mixing @ X has orthonormal rows."""
-
-    X: Any
-    coordinates: Array
-    mixing: Array
-    condition: float
-
-    def lift(self, rows: Array) -> Array:
-        return _combine_rows(la.matmul(rows, self.mixing), self.X)
+class WideStack:
+    stack: Stack  # of the coordinates
+    loss: float  # the error in them
+    # Centring dependent rows can leave a direction of any size.
+    may_hold_rounding: bool
 
 
-@dataclass(frozen=True)
-class WideRows:
-    """The stack in coordinates. Each result is None where QR might find more."""
-
-    rows: WeightedRows
-    basis: RowBasis
-    stack: Stack
-
-    @classmethod
-    def of(cls, rows: WeightedRows) -> "WideRows":
-        if not isinstance(rows.source, Table):
-            raise GramUnsafe
-        table = rows.source.without_skipped()
-        with stage("reading rows"):
-            basis = row_basis(table.X, rows.rule, _weight_spread(table, rows.scales))
-        return cls(rows, basis, rows.stack(replace(table, X=basis.coordinates)))
-
-    @property
-    def _rule(self) -> RankRule:
-        # Coordinates have no columns to make equal, so only rounding is cut here.
-        rule = RankRule.for_data(self.rows.n_rows, self.rows.width, EPS, None)
-        arithmetic = max(rule.arithmetic, 16 * EPS * self.basis.condition)
-        return replace(rule, arithmetic=arithmetic, noise=arithmetic, one_unit=True)
-
-    @property
-    def _may_be_cut(self) -> bool:
-        """Centring dependent rows can leave a direction of any size."""
-        return len(self.basis.mixing) < self.rows.n_rows and bool(
-            self.rows.setup.center
-        )
-
-    @cached_property
-    def whitened(self) -> Prepared | None:
-        rows, stack = self.rows, self.stack
-        space = whiten_factors(stack.blocks, self._rule, stack.offsets)
-        if self._may_be_cut:
-            values = la.svd(space.frame.R)[1]
-            largest = np.hypot(values[0], la.norm(stack.offsets))
-            if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
-                return None
-        space = replace(
-            space,
-            frame=space.frame.within(self.basis.lift),
-            loss=max(space.loss, EPS * self.basis.condition**2),
-        )
-        return Prepared(
-            space, rows.setup.max_rank, solver="gram", **rows.units_and_mean()
-        )
-
-    @cached_property
-    def unwhitened(self) -> Unwhitened | None:
-        if self._may_be_cut:
-            return None
-        try:
-            moments = Moments.of(self.stack, self._rule, lifts=(self.basis.lift,))
-        except GramUnsafe:
-            return None
-        return Unwhitened(moments, solver="gram", **self.rows.units_and_mean())
+def wide_gram(
+    rows: WeightedClasses, request: Request, cache: Cache
+) -> Solution | Declined:
+    if rows.n_rows >= rows.width:
+        return Declined("There are no fewer rows than columns.")
+    if isinstance(wide := wide_stack(rows, request, cache), Declined):
+        return wide
+    found = cache.get("wide_gram", lambda: _whiten(wide, rows))
+    return found if isinstance(found, Declined) else found.solve(request, "gram")
 
 
-def _weight_spread(table: Table, scales: Array) -> float:
-    """By how much the weights can raise the rows' condition number."""
-    weights = row_weights(table, scales)
-    return float(np.sqrt(weights.max()) / np.sqrt(max(weights.min(), 1e-300)))
+def wide_stack(
+    rows: WeightedClasses, request: Request, cache: Cache
+) -> WideStack | Declined:
+    if not isinstance(rows, WeightedRows):
+        return NO_ROWS
+    # Unshrunk, every direction may be isolated, and all of those are kept.
+    n_kept = request.n_components if request.shrinkage else None
+    n_patterns = min(n_kept or rows.setup.max_rank or rows.n_rows, rows.n_rows)
+    needed = 12.0 * rows.n_rows**2 + 3.0 * n_patterns * rows.width
+    return too_large(needed, rows.n_rows, rows.width) or cache.get(
+        "wide stack", lambda: _read(rows.for_projection), is_shared=True
+    )
 
 
-def row_basis(X: Any, rule: RankRule, spread: float) -> RowBasis:
-    """The basis, or ``GramUnsafe`` where XXᵀ cannot give it accurately.
+def _read(rows: WeightedRows) -> WideStack | Declined:
+    if not isinstance(rows.source, Table):
+        return Declined("XXᵀ needs all the rows in one place, and these are in chunks.")
+    table = rows.source.without_skipped()
+    weights = row_weights(table, rows.scales)
+    spread = np.sqrt(weights.max()) / np.sqrt(max(weights.min(), 1e-300))
+    with stage("reading rows"):
+        basis = _row_basis(table.X, rows.rule, float(spread))
+    if isinstance(basis, Declined):
+        return basis
+    coordinates, mixing, condition = basis
+    # Coordinates have no columns to make equal, so only rounding is cut here.
+    rule = RankRule.for_data(rows.n_rows, rows.width, EPS, None)
+    arithmetic = max(rule.arithmetic, 16 * EPS * condition)
+    stack = rows.stack_of_coordinates(
+        replace(table, X=coordinates),
+        replace(rule, arithmetic=arithmetic, noise=arithmetic, one_unit=True),
+        to_columns=lambda vectors: _combine_rows(la.matmul(vectors, mixing), table.X),
+    )
+    is_dependent = len(mixing) < rows.n_rows
+    return WideStack(
+        stack, EPS * condition**2, is_dependent and bool(rows.setup.center)
+    )
+
+
+def _whiten(wide: WideStack, rows: WeightedClasses) -> Whitened | Declined:
+    found = Whitened.by_qr(wide.stack, rows.setup.max_rank)
+    if wide.may_hold_rounding:
+        values = la.svd(found.classes.R.matrix)[1]
+        largest = np.hypot(values[0], la.norm(wide.stack.offsets))
+        if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
+            return UNCLEAR_RANK
+    loss = max(found.classes.loss, wide.loss)
+    return replace(found, classes=replace(found.classes, loss=loss))
+
+
+def _row_basis(
+    X: Any, rule: RankRule, spread: float
+) -> tuple[Array, Array, float] | Declined:
+    """C, M and X's condition number, where X = C W and W = M X has orthonormal rows.
 
     The rows will be weighted, by factors that differ by up to ``spread``.
     """
     outer = _outer_product(X)
     if not SAFE_SQUARES[0] < outer.diagonal().max() < SAFE_SQUARES[1]:
-        raise GramUnsafe
+        return OUT_OF_RANGE
     # With equal columns, the weighted rows have no singular value below 1 / this.
     most = 1 / (spread * max(rule.cutoff(np.sqrt(X.shape[1])), EPS / MAX_GRAM_LOSS))
-    with suppress(np.linalg.LinAlgError):
-        lower = la.cholesky(outer)
+    if (lower := la.cholesky_if_definite(outer)) is not None:
         smallest, largest = la.singular_range(lower)
         # The estimate may be a little low, so only a clear case skips the eigenvalues.
         if 2 * largest < smallest * min(most, np.sqrt(MAX_GRAM_LOSS / EPS)):
-            return RowBasis(X, lower, la.invert_lower(lower), largest / smallest)
+            return lower, la.invert_lower(lower), largest / smallest
     squares, vectors = la.eigh(outer)
     rank = np.count_nonzero(MAX_GRAM_LOSS * squares >= EPS * squares[0])
-    values = np.sqrt(squares[:rank])
-    condition = float(values[0] / values[-1])
-    if condition >= most:
-        raise GramUnsafe
+    values, left = np.sqrt(squares[:rank]), vectors[:, :rank]
+    if values[0] >= most * values[-1]:
+        return UNCLEAR_RANK
     if rank < len(squares) and not _is_left_kernel(vectors[:, rank:].T, X, rule):
-        raise GramUnsafe
-    left = vectors[:, :rank]
-    return RowBasis(X, left * values, (left / values).T, condition)
+        return UNCLEAR_RANK
+    return left * values, (left / values).T, float(values[0] / values[-1])
 
 
 def _column_blocks(X: Array) -> Iterator[tuple[slice, Array]]:

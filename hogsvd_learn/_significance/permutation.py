@@ -1,8 +1,6 @@
 """Which components are more class-specific than shuffled labels would make them."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,6 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from .._estimators.hogsvd import HOGSVD
@@ -18,13 +15,12 @@ from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.names import warn_if_reordered
 from .._input.parameters import check_count, check_fraction
 from .._linalg.routines import Array, slices
+from .._linalg.threads import blas_threads_for
 from .._warn import warn
 from .refits import Refits
 from .shuffles import Shuffler
 
 _BATCHES = 20
-# Up to this rank, threads cost BLAS more than they save.
-_ONE_THREAD_RANK = 256
 # An eigenvalue must beat a refit's by more than their rounding: relative, and absolute.
 _TIE = (1e-7, 1e-12)
 
@@ -146,27 +142,28 @@ def permutation_test(
         )
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
-    refits = Refits(
-        rows,
-        labels,
-        lengths,
-        model._setup(model.solver, model.random_state),
-        replace(
-            request, n_components=1, order="isolated", refine=False, needs_common=False
-        ),
-        model.rank_,
+    request = replace(
+        request,
+        n_components=1,
+        order="isolated",
+        refine=False,
+        finds_common=False,
+        only_eigenvalues=request.target is None,
     )
-    variants = [refits.prepared()]
+    setup = model._setup(model.solver, model.random_state)
+    variants = [Refits(rows, labels, lengths, setup, request).condensed()]
     if model.center == "class" and model.shrinkage:
         # A shuffle puts any gap between the means into the scatter and the ridge.
-        variants.append(refits.prepared(of_residuals=True))
-    batches = Parallel(n_jobs, return_as="generator")(
-        delayed(_refit)(variants, shuffler, seeds[part])
-        for part in slices(n_permutations, -(-n_permutations // _BATCHES))
-    )
+        variants.append(variants[0].of_residuals())
     null: list[float] = []
-    with tqdm(total=n_permutations, unit="refit", disable=not verbose) as progress:
-        for batch in batches:
+    with (
+        blas_threads_for(variants[0].size),  # for workers that are threads
+        tqdm(total=n_permutations, unit="refit", disable=not verbose) as progress,
+    ):
+        for batch in Parallel(n_jobs, return_as="generator")(
+            delayed(_refit)(variants, shuffler, seeds[part])
+            for part in slices(n_permutations, -(-n_permutations // _BATCHES))
+        ):
             null.extend(batch)
             progress.update(len(batch))
     return _judged(model, np.array(null), float(alpha))
@@ -190,14 +187,8 @@ def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:
         )
 
 
-_thread_pools = cache(ThreadpoolController)
-
-
 def _refit(variants: list[Refits], shuffler: Shuffler, seeds: Array) -> list[float]:
-    is_small = variants[0].rank <= _ONE_THREAD_RANK
-    with (
-        _thread_pools().limit(limits=1, user_api="blas") if is_small else nullcontext()
-    ):
+    with blas_threads_for(variants[0].size):
         shuffles = map(shuffler.shuffled, seeds)
         return [max(refits.largest(codes) for refits in variants) for codes in shuffles]
 

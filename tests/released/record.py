@@ -37,11 +37,16 @@ def as_trials(X):
 
 def fitted():
     X, y = sample()
+    with (
+        warnings.catch_warnings()
+    ):  # the recorded trials are shorter than they are wide
+        warnings.filterwarnings("ignore", "X has 5 channels")
+        filters = HOGSVDSpatialFilter(2).fit(as_trials(X), y[::4])
     return {
         "HOGSVD": HOGSVD(2, center="class", component_order="common").fit(X, y),
         "DiscriminantHOGSVD": DiscriminantHOGSVD(3).fit(X, y),
         "HOGSVDCV": HOGSVDCV(2, cv=2).set_output(transform="pandas").fit(X, y),
-        "HOGSVDSpatialFilter": HOGSVDSpatialFilter(2).fit(as_trials(X), y[::4]),
+        "HOGSVDSpatialFilter": filters,
         "IncrementalHOGSVD": IncrementalHOGSVD(3, shrinkage=0.2).fit(X, y),
         # One class is a triangle, one is still rows, and one has yet to appear.
         "mid_stream": IncrementalHOGSVD(3, center="global").partial_fit(

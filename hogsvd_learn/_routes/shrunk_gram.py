@@ -1,0 +1,176 @@
+"""For shrunk fits: from the classes' second moments as they are, with no whitening."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._extensions.common import own_isolation, reaches_zero, rules_out_common
+from .._extensions.discriminant import DiscriminantRequest, find_features
+from .._extensions.refinement import find_or_refine
+from .._extensions.selection import Components, Request
+from .._extensions.shrinkage import SecondMoments, ShrunkClasses
+from .._extensions.shrunk_spectrum import diagonalise_shrunk
+from .._linalg import routines as la
+from .._linalg.rank import MAX_UNIT_RATIO
+from .._linalg.routines import EPS, EPS32, Array
+from .._method.r_factor import padded
+from .._passes.stack import Columns, Stack
+from .._passes.weighted import WeightedClasses, WeightedRows
+from .gram_rank import TOL_MARGIN, factor_gram, squared_stack
+from .outcome import Cache, Declined, Solution
+from .wide_gram import wide_stack
+
+# Inverting unwhitened classes loses eps times the condition number of the shrunk sum.
+_MAX_LOSS = 1e-10
+# In float32 it may lose this much, of the P_i and of each kept eigenvalue.
+_MAX_FLOAT32_LOSS = 1e-4
+# Below this many operations, float64 costs too little to give up.
+LEAST_FLOAT32_OPERATIONS = 1e9
+# Components of less isolation than this are mostly ridge, and so are nearly tied. They
+# are told apart better in the principal axes, where each keeps its own precision.
+_FAINT = 1e-6
+
+_TOO_FAINT = Declined("A kept component is so faint that the ridge blurs it.")
+
+
+def shrunk_gram(
+    rows: WeightedClasses, request: Request, cache: Cache
+) -> Solution | Declined:
+    if declined := _unsuited(rows, request):
+        return declined
+
+    def prepare() -> _Prepared | Declined:
+        if rows.n_rows >= rows.width:
+            read = partial(squared_stack, rows, np.float64)
+            stack = cache.get("float64 stack", read, is_shared=True)
+            return _prepare(stack, EPS, request)
+        if isinstance(wide := wide_stack(rows, request, cache), Declined):
+            return wide
+        if wide.may_hold_rounding:
+            return Declined(
+                "The rows are dependent and centred, so the rank is unclear."
+            )
+        return _prepare(wide.stack, EPS, request)
+
+    return _solve(cache.get("shrunk_gram", prepare), request)
+
+
+def shrunk_gram_float32(
+    rows: WeightedClasses, request: Request, cache: Cache
+) -> Solution | Declined:
+    """The same with products in float32, which are twice as fast."""
+    if not (isinstance(rows, WeightedRows) and rows.source.dtype == np.float32):
+        return Declined("The rows are not in float32.")
+    if declined := _unsuited(rows, request):
+        return declined
+    if (
+        rows.n_rows < rows.width
+        or rows.n_rows * rows.width**2 < LEAST_FLOAT32_OPERATIONS
+    ):
+        return Declined("There are too few rows for it to save time.")
+    # No eigenvalue of T is above nμ, however large an offset the columns have.
+    condition = 1 + rows.width * (1 - request.shrinkage) / request.shrinkage
+    error = EPS32 / request.shrinkage  # in a relative eigenvalue, typically
+    if EPS32 * condition > _MAX_FLOAT32_LOSS or error > request.tol:
+        return Declined("The shrinkage is too small to bound the rounding.")
+    if request.n_components is None or request.order != "isolated":
+        return Declined("The last eigenvalues are wanted, and it would blur them.")
+
+    def prepare() -> _Prepared | Declined:
+        return _prepare(squared_stack(rows, np.float32), EPS32, request)
+
+    outcome = _solve(cache.get("shrunk_gram_float32", prepare), request)
+    if isinstance(outcome, Solution):
+        found = outcome.components
+        least = found.directions.relative_eigenvalues[: found.n_kept].min()
+        if EPS32 / found.shrinkage > _MAX_FLOAT32_LOSS * least:
+            return Declined("A kept eigenvalue is too near to the rounding.")
+    return outcome
+
+
+def _unsuited(rows: WeightedClasses, request: Request) -> Declined | None:
+    if not request.shrinkage:
+        return Declined("There is no shrinkage.")
+    if (rows.setup.max_rank or np.inf) < min(rows.n_rows, rows.width):
+        return Declined("max_rank needs the principal axes.")
+    return None
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    moments: SecondMoments
+    columns: Columns
+    size: float  # at least T's largest eigenvalue
+    faintest: float  # at least T's smallest eigenvalue on its row space
+    independent: Array  # columns that span the rest
+    whitening_loss: float  # the error in the unshrunk P_i
+    may_have_common: bool
+
+
+def _prepare(
+    stack: Stack | Declined, rounding: float, request: Request
+) -> _Prepared | Declined:
+    """It reads only the parts of the request that a search holds fixed."""
+    if isinstance(stack, Declined):
+        return stack
+    found = factor_gram(stack, rounding)
+    if isinstance(found, Declined):
+        return found
+    kernel = None
+    if len(found.kernel):
+        if found.units.max() > MAX_UNIT_RATIO * found.units.min():
+            return Declined("Some columns are dependent, and the units differ widely.")
+        kernel = la.Householder(found.kernel.T.copy("F")).leading(len(found.kernel))
+    blocks, lower = [block.on(found.live) for block in stack.blocks], found.lower
+    loss = rounding * (found.largest / found.smallest) ** 2
+    whitened = (block.on(found.independent).whitened(lower) for block in blocks)
+    may_have_common = request.finds_common and not rules_out_common(
+        whitened, len(blocks), radius=request.tol**0.5 + loss
+    )
+    to_columns = partial(padded, live=found.live, width=len(stack.offsets))
+    return _Prepared(
+        SecondMoments(blocks, found.total, (to_columns, *stack.to_columns), kernel),
+        stack.columns,
+        size=np.sqrt(2) * la.norm(found.total.T),  # from its one stored triangle
+        faintest=float(lower.diagonal().min() ** 2),
+        independent=found.independent,
+        whitening_loss=loss,
+        may_have_common=may_have_common,
+    )
+
+
+def _solve(prepared: _Prepared | Declined, request: Request) -> Solution | Declined:
+    if isinstance(prepared, Declined):
+        return prepared
+    loss = EPS * (1 + prepared.size / prepared.moments.ridge(request.shrinkage))
+    if not loss <= min(_MAX_LOSS, request.tol / TOL_MARGIN):
+        return Declined(f"With so little shrinkage it would lose {loss:.0e}.")
+    if isinstance(found := _components(prepared, request), Declined):
+        return found
+    return Solution.of(found, prepared.columns, "gram")
+
+
+def _components(prepared: _Prepared, request: Request) -> Components | Declined:
+    moments, ridge = prepared.moments, prepared.moments.ridge(request.shrinkage)
+    if isinstance(request, DiscriminantRequest):
+        return find_features(moments, request)
+    keeps_all = request.n_components is None and request.target is None
+    keeps_last = keeps_all or request.order == "common"
+    if keeps_last and prepared.faintest < _FAINT**0.5 * ridge:
+        return _TOO_FAINT
+    request.require_rank(moments.rank)
+    request = replace(request, finds_common=prepared.may_have_common)
+    if request.finds_common and prepared.whitening_loss > request.tol**0.5 / 10:
+        return Declined("Squaring loses too much to tell which directions are common.")
+
+    classes = ShrunkClasses.of(moments, np.full(len(moments.total), ridge))
+    spectrum = diagonalise_shrunk(classes, request.pi, request.tol, request.n_leading)
+    if request.finds_common and reaches_zero(spectrum, classes.rounding):
+        return Declined("Common directions may be tied with faint ones.")
+    judge = partial(own_isolation, classes, prepared.independent)
+    found = find_or_refine(classes, spectrum, request, judge)
+    if found.directions.isolation[: found.n_kept].min() < _FAINT:
+        return _TOO_FAINT
+    found.rescale(np.array([np.sqrt(1 - request.shrinkage)]))
+    return found

@@ -1,0 +1,53 @@
+"""How every route but the shrunk one ends: it has whitened classes, and solves."""
+
+from dataclasses import dataclass, replace
+
+from .._extensions.common import with_common_restored
+from .._extensions.discriminant import DiscriminantRequest, find_features
+from .._extensions.principal_axes import PrincipalAxes
+from .._extensions.refinement import find_or_refine
+from .._extensions.selection import Components, Request
+from .._linalg.blocks import factors_of
+from .._method.classes import WhitenedClasses
+from .._method.spectrum import diagonalise
+from .._method.thin_qr import thin_qr
+from .._once import once
+from .._passes.stack import Columns, Stack
+from .outcome import Solution
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """Line 1 of Algorithm 1 is done. What is left depends on the request."""
+
+    classes: WhitenedClasses
+    columns: Columns
+    max_rank: int | None
+
+    @classmethod
+    def by_qr(cls, stack: Stack, max_rank: int | None) -> "Whitened":
+        classes = thin_qr(factors_of(stack.blocks), stack.rule, stack.offsets)
+        R = classes.R.followed_by(stack.to_columns)
+        return cls(replace(classes, R=R), stack.columns, max_rank)
+
+    def solve(self, request: Request, solver: str) -> Solution:
+        return Solution.of(self._components(request), self.columns, solver)
+
+    @once
+    def _axes(self) -> PrincipalAxes:
+        return PrincipalAxes.of(self.classes, self.max_rank)
+
+    def _components(self, request: Request) -> Components:
+        if isinstance(request, DiscriminantRequest):
+            return find_features(self._axes.second_moments(), request)
+        classes, rank = self.classes, self.classes.rank
+        request.require_rank(rank := min(self.max_rank or rank, rank))
+        if not request.shrinkage:
+            classes = self._axes.classes if rank < classes.rank else classes
+            spectrum = diagonalise(classes, request.pi, request.class_names)
+            return find_or_refine(classes, spectrum, request)
+        shrunk = self._axes.shrunk(request.shrinkage)
+        spectrum = diagonalise(shrunk, request.pi, request.class_names)
+        if request.finds_common:
+            spectrum = with_common_restored(spectrum, shrunk, request.tol)
+        return find_or_refine(shrunk, spectrum, request, shrunk.own_isolation)
