@@ -51,15 +51,8 @@ def recommended_cases(options: Namespace) -> Iterator[Case]:
     yield shrunk_case("the same, 100,000 × 768 float32, 100 simulated classes", X, y, 7)
     images, y = datasets.load_table("cifar10", options.data, options.fashion)
     yield shrunk_case("the same, CIFAR, 4,000 × 3,072", images, y, 7)
-    yield Case(
-        "the same, and then `common_components_`",
-        lambda: HOGSVD(50, shrinkage=0.5).fit(images, y).common_components_,
-        "`PCA(50)`",
-        lambda: PCA(50).fit(images),
-        repeats=3,
-    )
     yield shrunk_case(
-        "`DiscriminantHOGSVD(50).fit`, CIFAR", images, y, 3, DiscriminantHOGSVD(50)
+        "`DiscriminantHOGSVD(50).fit`, CIFAR", images, y, 7, DiscriminantHOGSVD(50)
     )
 
 

@@ -53,9 +53,8 @@ class HOGSVD(TabularHOGSVD):
     solver : {"auto", "gram", "qr", "randomized"}, default="auto"
         "gram" works from XᵀX (XXᵀ for wide X), and hands over to "qr" where that would
         lose more than about 1e-9. "randomized" approximates ``max_rank`` directions.
-        "auto" tries "gram" unless an unshrunk X is tall and every class has fewer rows
-        than columns, and takes "randomized" if ``max_rank`` is set and the exact routes
-        would not fit in memory.
+        "auto" takes the fastest of the first two, or "randomized" if ``max_rank`` is
+        set and they would not fit in memory.
     random_state : int or RandomState, optional
         Seeds the randomized solver.
     target_class : label, optional
@@ -92,7 +91,7 @@ class HOGSVD(TabularHOGSVD):
     pi_ : float
         π as used.
     solver_ : str
-        The route that ran.
+        The solver that ran.
 
     Examples
     --------

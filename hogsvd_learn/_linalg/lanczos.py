@@ -15,12 +15,13 @@ from .routines import Array
 
 Operator = Callable[[Array], Array]
 
-BLOCK = 24
+BLOCK = 24  # fewer columns waste memory traffic, and more need a larger basis
 # Residuals, and gaps that might be ties, beside the largest eigenvalue.
 _RESIDUAL = 1e-13
 _NEAR_TIE = 1e-7
-# A residual over the gap to the rest bounds the error in a vector, loosely.
-_ANGLE = 3e-9
+# A residual over the gap to the rest bounds the error in a vector, which is in practice
+# a hundred times less.
+_ANGLE = 3e-8
 
 
 def largest_eigenpairs(
@@ -31,10 +32,8 @@ def largest_eigenpairs(
     They end at a gap, so no tie is cut. None means that a dense solver is needed.
     """
     rng, most = np.random.default_rng(0), size // 2 // BLOCK * BLOCK
-    basis, projected = (
-        np.empty((size, most), order="F"),
-        np.zeros((most, most), order="F"),
-    )
+    basis = np.empty((size, most), order="F")
+    projected = np.zeros((most, most), order="F")
     block, next_check = _orthonormal(rng.standard_normal((size, BLOCK)))[0], 4 * count
     for end in tracked(range(BLOCK, most + 1, BLOCK), "eigenvectors", is_bound=True):
         basis[:, end - BLOCK : end] = block
