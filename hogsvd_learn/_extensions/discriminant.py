@@ -13,10 +13,10 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.blocks import factors_of
+from .._linalg.r_factor import BasisChange
 from .._linalg.routines import Array
 from .._method.directions import measure_directions, right_vectors
 from .._method.isolated import align_eigenvectors
-from .._method.r_factor import BasisChange
 from .._method.spectrum import Spectrum
 from .selection import Components, Request
 from .shrinkage import SecondMoments, ShrunkClasses

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from .._linalg import routines as la
+from .._linalg.r_factor import BasisChange
 from .._linalg.routines import Array
 from .._method.classes import WhitenedClasses
-from .._method.r_factor import BasisChange
 from .._progress import tracked
 from .shrinkage import SecondMoments
 

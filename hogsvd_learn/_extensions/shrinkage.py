@@ -10,9 +10,9 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.blocks import Block, FactorBlock, GramBlock
+from .._linalg.r_factor import BasisChange, RFactor
 from .._linalg.routines import EPS, Array
 from .._method.classes import Classes, add_restricted
-from .._method.r_factor import BasisChange, RFactor
 
 
 @dataclass(frozen=True)

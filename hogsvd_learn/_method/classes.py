@@ -8,9 +8,9 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.blocks import Block, FactorBlock, factors_of
+from .._linalg.r_factor import RFactor
 from .._linalg.routines import EPS, Array
 from .._progress import tracked
-from .r_factor import RFactor
 
 # No singular value above this is ever called zero, so the factorisation stays exact.
 _LARGEST_ZERO = 1e-11

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._linalg import routines as la
+from .._linalg.r_factor import RFactor
 from .._linalg.routines import Array
 from .classes import Classes
-from .r_factor import RFactor
 from .spectrum import Spectrum, largest_deviation, tau_of_deviation
 
 # Two entries of a pattern, or two σ, that differ by less than these are equal. They are

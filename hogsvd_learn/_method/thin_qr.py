@@ -8,10 +8,10 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.blocks import Block, FactorBlock, GramBlock, norms_of
+from .._linalg.r_factor import RankCut, r_factor
 from .._linalg.rank import RankRule
 from .._linalg.routines import EPS, Array
 from .classes import WhitenedClasses
-from .r_factor import RankCut, r_factor
 
 # A step of Cholesky QR loses eps·κ². Up to this, it is as good as Householder's QR...
 _ONE_STEP_LOSS = 2e-13

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.blocks import Block, FactorBlock, GramBlock, factors_of, norms_of
+from .._linalg.r_factor import BasisChange
 from .._linalg.rank import RankRule
 from .._linalg.routines import Array
-from .._method.r_factor import BasisChange
 from .summary import Summary
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from .._input.labels import Labels
 from .._input.weights import class_scales
 from .._linalg import routines as la
+from .._linalg.r_factor import BasisChange
 from .._linalg.rank import Precision, RankRule
 from .._linalg.routines import Array
-from .._method.r_factor import BasisChange
 from .._once import once
 from . import statistics
 from .stack import Columns, Setup, Stack, stack_summaries

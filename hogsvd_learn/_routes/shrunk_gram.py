@@ -12,9 +12,9 @@ from .._extensions.selection import Components, Request
 from .._extensions.shrinkage import SecondMoments, ShrunkClasses
 from .._extensions.shrunk_spectrum import diagonalise_shrunk
 from .._linalg import routines as la
+from .._linalg.r_factor import padded
 from .._linalg.rank import MAX_UNIT_RATIO
 from .._linalg.routines import EPS, EPS32, Array
-from .._method.r_factor import padded
 from .._passes.stack import Columns, Stack
 from .._passes.weighted import WeightedClasses, WeightedRows
 from .gram_rank import TOL_MARGIN, factor_gram, squared_stack

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from .._extensions.selection import Request
+from .._linalg.r_factor import RankCut, r_factor
 from .._linalg.routines import EPS, Array
 from .._method.classes import WhitenedClasses
-from .._method.r_factor import RankCut, r_factor
 from .._method.spectrum import SMALL_PI
 from .._passes.weighted import WeightedClasses, WeightedRows
 from .._progress import tracked

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from .._linalg import routines as la
-from .._linalg.rank import MAX_UNIT_RATIO
-from .._linalg.routines import Array
+from . import routines as la
+from .rank import MAX_UNIT_RATIO
+from .routines import Array
 
 # Takes rows of coordinates in an orthonormal basis to the vectors that they stand for.
 BasisChange = Callable[[Array], Array]
