@@ -73,8 +73,7 @@ def _decompose(
     U, found, V = algorithm_1(arrays, pi, tol, rule, names, n_left=width)
     rank = V.shape[1]
     if n_extra := max(width - rank, 0):
-        kernel = np.eye(width, n_extra, -rank)
-        V = np.hstack([V, la.Householder(V.copy("F")).times(kernel)])
+        V = np.hstack([V, la.Householder(V.copy("F")).complement()])
 
     def extended(values: Array, fill: float) -> Array:
         widths = [(0, 0)] * (values.ndim - 1) + [(0, n_extra)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ._input.parameters import select_components
+from ._input.parameters import component_indices
 from ._linalg.routines import Array, adjoint, column_norms, matmul
 from ._tables import ComponentTable, check_ranking, column_labels, loadings
 from ._warn import warn
@@ -95,7 +95,7 @@ class HOGSVDResult:
                 f"i must be a matrix's position, from 0 to {count - 1}, or a name that "
                 f"is no integer. The names are {names}."
             )
-        columns = select_components(
+        columns = component_indices(
             components, self.V.shape[1], self.isolated, self.common
         )
         left = self.U[i][:, columns] * self.singular_values[i, columns]

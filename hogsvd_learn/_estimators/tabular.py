@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._input.parameters import select_components
+from .._input.parameters import component_indices
 from .._input.rows import Rows
 from .._linalg.routines import Array
 from .._passes.sources import project_rows
@@ -66,7 +66,7 @@ class TabularHOGSVD(BaseHOGSVD):
         return self._part(self._fitted_rows(X), components)
 
     def _part(self, rows: Rows, components: str | Sequence[int] | Array) -> Any:
-        indices = select_components(components, self.n_components_, *self._kept_kinds())
+        indices = component_indices(components, self.n_components_, *self._kept_kinds())
         filters, patterns = self.filters_[indices], self.components_[indices]
         if isinstance(components, str) and components != "other":
             patterns = getattr(self, f"{components}_components_")

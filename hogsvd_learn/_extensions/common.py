@@ -16,7 +16,7 @@ from .._linalg.blocks import Block, FactorBlock, GramBlock
 from .._linalg.routines import Array
 from .._method.spectrum import Spectrum
 from .._method.ties import resolve_ties
-from .principal_axes import RidgedClasses
+from .principal_axes import ShrunkInAxes
 from .shrinkage import ShrunkClasses
 
 # Two or three classes nearly always settle it; more would cost as much as the fit.
@@ -43,12 +43,14 @@ def rules_out_common(whitened: Iterable[Block], n_classes: int, radius: float) -
     return False
 
 
-def own_isolation(classes: ShrunkClasses, independent: Array, vectors: Array) -> Array:
+def unshrunk_isolation(
+    classes: ShrunkClasses, independent: Array, vectors: Array
+) -> Array:
     """The isolation of these vectors without the ridge.
 
     ``independent`` is a largest set of columns on which the unshrunk sum is invertible.
     """
-    c, total = 1 / len(classes.blocks), GramBlock(classes.own)
+    c, total = 1 / len(classes.blocks), GramBlock(classes.unshrunk_sum)
     lower, filters = la.cholesky(total.on(independent).P), classes.filters(vectors)
     summed, squares = total.times(filters), np.zeros(vectors.shape[1])
     for block in classes.blocks:
@@ -63,21 +65,21 @@ def reaches_zero(spectrum: Spectrum, rounding: float) -> bool:
 
 
 def with_common_restored(
-    spectrum: Spectrum, classes: RidgedClasses, tol: float
+    spectrum: Spectrum, classes: ShrunkInAxes, tol: float
 ) -> Spectrum:
     """Part the exactly common directions from faint ones that rounding mixed with them.
 
     Both have the eigenvalue zero here, but not in the unshrunk classes.
     """
     rows, n_classes = classes.unshrunk, len(classes.blocks)
-    tol = max(tol, classes.rounding)
+    tol = classes.tolerance(tol)
     if not reaches_zero(spectrum, classes.rounding) or rules_out_common(
         rows.blocks, n_classes, _EXACT**0.5
     ):
         return spectrum
     squares, common = la.eigh(rows.damped_squares(0.0))
     common = common[:, squares <= min(tol, _EXACT) / 2] / classes.kept[:, None]
-    isolation = classes.own_isolation(resolve_ties(spectrum, classes).vectors)
+    isolation = classes.unshrunk_isolation(resolve_ties(spectrum, classes).vectors)
     if np.count_nonzero(isolation <= tol) >= common.shape[1]:
         return spectrum
 

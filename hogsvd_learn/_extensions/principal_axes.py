@@ -17,7 +17,7 @@ from .shrinkage import SecondMoments
 
 
 @dataclass(frozen=True)
-class RidgedClasses(WhitenedClasses):
+class ShrunkInAxes(WhitenedClasses):
     """Shrunk and whitened again: P_i = D (the unshrunk P_i) D + diag(ridge)."""
 
     ridge: Array
@@ -25,10 +25,10 @@ class RidgedClasses(WhitenedClasses):
     kept: Array  # D: how much of each axis is the rows, and not the ridge
 
     @property
-    def floor(self) -> Array:
+    def shared_diagonal(self) -> Array:
         return self.ridge
 
-    def own_isolation(self, vectors: Array) -> Array:
+    def unshrunk_isolation(self, vectors: Array) -> Array:
         vectors = vectors * self.kept[:, None]
         return self.unshrunk.measure(vectors / la.column_norms(vectors))[1]
 
@@ -56,7 +56,7 @@ class PrincipalAxes:
         to_columns = (from_axes, *self.classes.R.to_columns)
         return SecondMoments(blocks, np.diag(self.values**2).T, to_columns)
 
-    def shrunk(self, shrinkage: float) -> RidgedClasses:
+    def shrunk(self, shrinkage: float) -> ShrunkInAxes:
         """Here ΣC_i is diagonal, so a factor stays a factor, beside a diagonal."""
         classes, relative = self.classes, self.values / self.values[0]
         data = np.sqrt(1 - shrinkage) * relative
@@ -67,7 +67,7 @@ class PrincipalAxes:
         if classes.R.is_oblique and classes.R.dual is not None:
             stretch = lengths / self.values[:, None]
             matrix, dual = classes.R.matrix * stretch, classes.R.dual / stretch
-        return RidgedClasses(
+        return ShrunkInAxes(
             blocks=[block.scaled(data / total) for block in classes.blocks],
             R=replace(classes.R, matrix=matrix, dual=dual),
             # The directions that whitening got worst are the ones scaled down most.

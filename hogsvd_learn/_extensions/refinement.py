@@ -14,9 +14,8 @@ from .._method.spectrum import Spectrum, deviation_of_share, label_ties
 from .._method.ties import resolve_ties
 from .selection import (
     Components,
-    OwnIsolation,
     Request,
-    find_components,
+    UnshrunkIsolation,
     select_components,
 )
 
@@ -30,15 +29,13 @@ _FLOOR = 1e-6
 _LEAST_CURVATURE = 1e-4
 
 
-def find_or_refine(
+def refine_components(
     classes: Classes,
     spectrum: Spectrum,
     request: Request,
-    own_isolation: OwnIsolation | None = None,
+    unshrunk_isolation: UnshrunkIsolation | None = None,
 ) -> Components:
     n_classes, pi = len(classes.blocks), request.pi
-    if not request.refine or n_classes == 2:  # two classes are diagonal already
-        return find_components(classes, spectrum, request, own_isolation)
     start = resolve_ties(spectrum, classes).vectors
     blocks = np.array(
         [la.completed(classes.combination(one, start)) for one in np.eye(n_classes)]
@@ -60,7 +57,9 @@ def find_or_refine(
     isolation = ((shares - 1 / n_classes) ** 2).sum(axis=0) / (1 - 1 / n_classes)
     duals = la.matmul(start, np.linalg.inv(B))
     found = measure_directions(classes, spectrum, shares, isolation, pi, request.tol)
-    return select_components(classes, spectrum, found, request, own_isolation, duals)
+    return select_components(
+        classes, spectrum, found, request, unshrunk_isolation, duals
+    )
 
 
 def _joint_diagonaliser(blocks: Array) -> Array:

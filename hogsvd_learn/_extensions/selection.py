@@ -15,7 +15,7 @@ from .._method.spectrum import Spectrum, near_bounds
 ORDERS = ("isolated", "common", "per_class")
 
 # The isolation that the unshrunk classes give to vectors of a shrunk problem.
-OwnIsolation = Callable[[Array], Array]
+UnshrunkIsolation = Callable[[Array], Array]
 
 
 class TooFewOwnedError(ValueError):
@@ -76,7 +76,7 @@ def find_components(
     classes: Classes,
     spectrum: Spectrum,
     request: Request,
-    own_isolation: OwnIsolation | None = None,
+    unshrunk_isolation: UnshrunkIsolation | None = None,
 ) -> Components:
     """Lines 4 to 12 of Algorithm 1, less the U_i, for what will be reported."""
     pi, tol = request.pi, request.tol
@@ -94,7 +94,7 @@ def find_components(
         spectrum = align_eigenvectors(spectrum, classes, pi, tol)
         shares, isolation = classes.measure(spectrum.vectors)
     directions = measure_directions(classes, spectrum, shares, isolation, pi, tol)
-    return select_components(classes, spectrum, directions, request, own_isolation)
+    return select_components(classes, spectrum, directions, request, unshrunk_isolation)
 
 
 def select_components(
@@ -102,14 +102,14 @@ def select_components(
     spectrum: Spectrum,
     directions: Directions,
     request: Request,
-    own_isolation: OwnIsolation | None,
+    unshrunk_isolation: UnshrunkIsolation | None,
     duals: Array | None = None,
 ) -> Components:
     """``duals`` are as for ``right_vectors``."""
     is_common = directions.is_common & request.finds_common
-    if own_isolation and is_common.any():
-        isolation = own_isolation(spectrum.vectors[:, is_common])
-        is_common[is_common] = isolation <= max(request.tol, classes.rounding)
+    if unshrunk_isolation and is_common.any():
+        isolation = unshrunk_isolation(spectrum.vectors[:, is_common])
+        is_common[is_common] = isolation <= classes.tolerance(request.tol)
     ranking, n_kept = _ranking(spectrum.ties, directions.owners, request, classes.rank)
     rest = ranking[n_kept:]
     chosen = np.r_[ranking[:n_kept], rest[(directions.is_isolated | is_common)[rest]]]

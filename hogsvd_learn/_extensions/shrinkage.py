@@ -37,7 +37,7 @@ class SecondMoments:
 class ShrunkClasses(Classes):
     """Class i has the second moment ``blocks[i] + shared / N``, and R is Lᵀ."""
 
-    own: Array  # the sum of the blocks
+    unshrunk_sum: Array  # of the blocks
     shared: Array  # a matrix, or a diagonal
     kernel: Array | None  # the vectors z that only the ridge holds
 
@@ -55,7 +55,9 @@ class ShrunkClasses(Classes):
 
     @property
     def rank(self) -> int:
-        return len(self.own) - (0 if self.kernel is None else self.kernel.shape[1])
+        return len(self.unshrunk_sum) - (
+            0 if self.kernel is None else self.kernel.shape[1]
+        )
 
     @property
     def lower(self) -> Array:
@@ -65,8 +67,8 @@ class ShrunkClasses(Classes):
         """The columns f = L⁻ᵀz, on which the blocks act."""
         return la.solve_upper(self.R.matrix, vectors)
 
-    def mixture(self, of_own: float, of_shared: float) -> Array:
-        mixture = np.multiply(self.own, of_own, order="F")
+    def mixture(self, of_sum: float, of_shared: float) -> Array:
+        mixture = np.multiply(self.unshrunk_sum, of_sum, order="F")
         if self.shared.ndim == 1:
             return la.add_to_diagonal(mixture, of_shared * self.shared)
         la.blas("axpy", mixture)(
@@ -88,11 +90,13 @@ class ShrunkClasses(Classes):
         energies, squares = np.transpose([forms(b) for b in self.blocks], (1, 0, 2))
         shares = np.maximum(energies + c * (1 - energies.sum(axis=0)), 0)
         # P_i − cI is B_i less the mean of the B_i.
-        spread = squares.sum(axis=0) - c * forms(GramBlock(self.own))[1]
+        spread = squares.sum(axis=0) - c * forms(GramBlock(self.unshrunk_sum))[1]
         return shares, np.clip(spread / (1 - c), 0, 1)
 
     def combination(self, coefficients: Array, basis: Array) -> Array:
         mean, filters = coefficients.mean(), self.filters(basis)
-        total = np.asfortranarray(-mean * GramBlock(self.own).restricted(filters).P)
+        total = np.asfortranarray(
+            -mean * GramBlock(self.unshrunk_sum).restricted(filters).P
+        )
         add_restricted(total, self.blocks, coefficients, filters)
         return la.add_to_diagonal(total, mean)

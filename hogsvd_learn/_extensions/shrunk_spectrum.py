@@ -18,6 +18,7 @@ from .._method.spectrum import (
     Spectrum,
     cosine_sine,
     near_bounds,
+    scale_and_offset,
     spectrum_of_eigenpairs,
 )
 from .._progress import stage, tracked
@@ -28,14 +29,26 @@ LANCZOS_RANK = 2000
 # ...if it is asked for at most this share of the eigenvectors.
 _LANCZOS_SHARE = 0.05
 # Classes multiplied in float32 are inverted in it too, from this many operations up.
-FLOAT32_OPERATIONS = 2e9
+FLOAT32_INVERSE_OPERATIONS = 2e9
+# An eigenvalue within this many times the noise of zero may be zero.
+_ABOVE_NOISE = 100
+
+
+class NearlySingularError(ValueError):
+    """Some P_i + πI is too near to singular to be inverted from its square."""
+
+    def __str__(self) -> str:
+        return (
+            f"pi={self.args[0]:g} is too small for these classes, some of which are "
+            "rank-deficient. Use pi='auto', or more shrinkage."
+        )
 
 
 def diagonalise_shrunk(
     classes: ShrunkClasses, pi: float, tol: float, leading: int | None
 ) -> Spectrum:
-    """The spectrum of K, or a start that holds the ``leading`` and all the isolated."""
-    n_classes, size = len(classes.blocks), len(classes.own)
+    """K's spectrum, or just the ``leading`` part if that includes all the isolated."""
+    n_classes, size = len(classes.blocks), len(classes.unshrunk_sum)
     shifted = 1 / n_classes + pi
     # The eigenvalues of scale · matrix − offset are zero on the kernel, and largest in
     # size on the leading directions.
@@ -50,7 +63,7 @@ def diagonalise_shrunk(
         )
     else:
         matrix = _ResolventSum.of(classes, pi)
-        scale, offset = shifted**3, n_classes * shifted**2
+        scale, offset = scale_and_offset(pi, n_classes)
 
     is_large = classes.rank >= LANCZOS_RANK
     if leading and is_large and leading <= _LANCZOS_SHARE * classes.rank:
@@ -58,7 +71,7 @@ def diagonalise_shrunk(
         found = largest_eigenpairs(
             lambda Z: scale * times(Z) - offset * Z, size, leading
         )
-        if found and abs(found[0][-1]) > 100 * classes.noise:
+        if found and abs(found[0][-1]) > _ABOVE_NOISE * classes.noise:
             spectrum = _spectrum(classes, pi, *found)
             if not near_bounds(spectrum, classes, pi, tol).isolated[-1]:
                 return spectrum
@@ -79,23 +92,16 @@ def _spectrum(
 ) -> Spectrum:
     """Only now is it known how near to singular the P_i + πI were."""
     n_classes, least = len(classes.blocks), pi
-    shifted = 1 / n_classes + pi
     if n_classes == 2:
         least += max(0.5 - np.abs(values).max(), 0)
     elif pi <= LARGE_PI:
-        least = max(pi, shifted**3 / (max(values[0], 0) + n_classes * shifted**2))
-    if least < 100 * classes.noise:
-        raise _too_small(pi)
+        scale, offset = scale_and_offset(pi, n_classes)
+        least = max(pi, scale / (max(values[0], 0) + offset))
+    if least < _ABOVE_NOISE * classes.noise:
+        raise NearlySingularError(pi)
     if n_classes == 2:
         return cosine_sine(classes, pi, values + 0.5, vectors)
     return spectrum_of_eigenpairs(classes, pi, values, vectors, least)
-
-
-def _too_small(pi: float) -> ValueError:
-    return ValueError(
-        f"pi={pi:g} is too small for these classes, some of which are "
-        "rank-deficient. Use pi='auto', or more shrinkage."
-    )
 
 
 def _first_block(classes: ShrunkClasses) -> Array:
@@ -109,7 +115,7 @@ def _damped_squares(classes: ShrunkClasses, damping: float) -> Array:
     c, lower = 1 / len(classes.blocks), classes.lower
     middle = classes.mixture(1 - damping * c, 1)
     root = la.cholesky(middle)
-    total = la.gram(la.solve_lower(lower, la.completed(classes.own)), times=-c)
+    total = la.gram(la.solve_lower(lower, la.completed(classes.unshrunk_sum)), times=-c)
     for block in tracked(classes.blocks, "inverting"):
         if isinstance(block, FactorBlock) and block.is_short:
             outer = la.gram(la.solve_lower(root, block.F.T))
@@ -133,7 +139,7 @@ class _ResolventSum:
         c = 1 / len(classes.blocks)
         shift = classes.mixture(pi, c + pi)
         # Woodbury's update cancels unless the shift itself is well conditioned.
-        bar = SMALL_PI * c * classes.own.diagonal().max()
+        bar = SMALL_PI * c * classes.unshrunk_sum.diagonal().max()
         may_update = pi >= SMALL_PI * c or (shift.diagonal() > bar).all()
         short: list[Array] = []
         long: list[Block] = []
@@ -146,7 +152,7 @@ class _ResolventSum:
             inverses = _inverses(long, shift, len(classes.blocks)) if long else None
             updates = _Woodbury.of(short, shift) if short else None
         except np.linalg.LinAlgError:
-            raise _too_small(pi) from None
+            raise NearlySingularError(pi) from None
         return cls(classes.lower, inverses, updates)
 
     def times(self, vectors: Array) -> Array:
@@ -170,7 +176,7 @@ class _ResolventSum:
 def _inverses(blocks: list[Block], shift: Array, n_classes: int) -> Array:
     total = np.zeros(shift.shape, order="F")
     is_float32 = any(isinstance(b, GramBlock) and b.P.dtype == "f4" for b in blocks)
-    if is_float32 and n_classes * len(shift) ** 3 >= FLOAT32_OPERATIONS:
+    if is_float32 and n_classes * len(shift) ** 3 >= FLOAT32_INVERSE_OPERATIONS:
         shift = shift.astype(np.float32)
     for block in tracked(blocks, "inverting"):
         block.add_resolvent(total, shift)

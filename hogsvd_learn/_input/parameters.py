@@ -59,7 +59,7 @@ def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
         raise ValueError(f"{name} must be one of {list(choices)}; got {value!r}.")
 
 
-def select_components(
+def component_indices(
     components: str | Sequence[int] | Array, count: int, isolated: Array, common: Array
 ) -> Array:
     """The indices that a ``components`` argument stands for."""

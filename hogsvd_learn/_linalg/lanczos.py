@@ -22,6 +22,8 @@ _NEAR_TIE = 1e-7
 # A residual over the gap to the rest bounds the error in a vector, which is in practice
 # a hundred times less.
 _ANGLE = 3e-8
+# A new direction that keeps less of its length lay in the basis already.
+_EXHAUSTED = 1e-3
 
 
 def largest_eigenpairs(
@@ -45,7 +47,7 @@ def largest_eigenpairs(
         block, second = _orthonormal(
             block - la.matmul(la.matmul(block.T, known), known.T).T
         )
-        if np.abs(second.diagonal()).min() < 1e-3:
+        if np.abs(second.diagonal()).min() < _EXHAUSTED:
             return None
         if end < next_check:
             continue

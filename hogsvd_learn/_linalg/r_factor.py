@@ -16,7 +16,8 @@ BasisChange = Callable[[Array], Array]
 
 # A pseudoinverse that magnifies the data's rounding this much is not worth having.
 _MAX_MAGNIFICATION = 1e5
-# Nor is one whose coordinates, of unit size, take up this much of that rounding.
+# Filters leak if they respond to what the rank left out. That may reach this much of
+# the coordinates, which have unit size.
 _MAX_LEAK = 1e-4
 
 

@@ -220,6 +220,11 @@ class Householder:
         gemqrt = lapack("gemqrt", reflectors)
         return gemqrt(reflectors, self._panels, padded, overwrite_c=True)[0]
 
+    def complement(self) -> Array:
+        """Orthonormal columns that are orthogonal to those of ``a``."""
+        length = len(self._reflectors)
+        return self.times(np.eye(length, length - self._size, -self._size))
+
     def leading(self, n_columns: int) -> Array:
         return self.times(np.eye(n_columns))
 

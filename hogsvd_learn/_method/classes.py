@@ -43,6 +43,10 @@ class Classes(ABC):
         """Two singular values of a Q_i that differ by less than this are equal."""
         return min(self.noise, _LARGEST_ZERO)
 
+    def tolerance(self, tol: float) -> float:
+        """The user's ``tol``, unless that is below rounding."""
+        return max(tol, self.rounding)
+
     def zeros(self) -> Array:
         size = len(self.R.matrix)
         return np.zeros((size, size), self.R.matrix.dtype, order="F")
@@ -64,26 +68,26 @@ class WhitenedClasses(Classes):
     """The blocks are the Q_i, or their squares P_i."""
 
     @property
-    def floor(self) -> Array:
-        """A diagonal that every P_i holds beside its block. The paper has none."""
+    def shared_diagonal(self) -> Array:
+        """What every P_i holds beside its block: zero, unless a subclass shrinks."""
         return np.zeros(self.rank)
 
     def factors(self) -> list[Array]:
         """The Q_i, of the classes that are held as such."""
-        factors, floor = factors_of(self.blocks), self.floor
-        if floor.any():
-            return [np.vstack([F, np.diag(np.sqrt(floor))]) for F in factors]
+        factors, shared = factors_of(self.blocks), self.shared_diagonal
+        if shared.any():
+            return [np.vstack([F, np.diag(np.sqrt(shared))]) for F in factors]
         return factors
 
     def first_block(self) -> Array:
         """P_0."""
         total = self.zeros()
         self.blocks[0].add_to(total)
-        return la.add_to_diagonal(total, self.floor)
+        return la.add_to_diagonal(total, self.shared_diagonal)
 
     def resolvent_sum(self, pi: float) -> Array:
         """Σ (P_i + πI)⁻¹, which is N T_π."""
-        total, shift = self.zeros(), self.floor + pi
+        total, shift = self.zeros(), self.shared_diagonal + pi
         for block in tracked(self.blocks, "inverting"):
             block.add_resolvent(total, shift)
         return total
@@ -91,11 +95,11 @@ class WhitenedClasses(Classes):
     def damped_squares(self, damping: float) -> Array:
         """Σ E_i (I + t E_i)⁻¹ E_i, for E_i = P_i − cI and a damping t.
 
-        With blocks B_i, C = floor − cI and D = I + tC, it is
+        With blocks B_i, C = shared − cI and D = I + tC, it is
         D⁻¹ (Σ B_i (D + t B_i)⁻¹ B_i − N C²) D⁻¹, which is cheap for a small class.
         """
         n_classes, total = len(self.blocks), self.zeros()
-        offset = self.floor - 1 / n_classes
+        offset = self.shared_diagonal - 1 / n_classes
         diagonal = 1 + damping * offset
         for block in tracked(self.blocks, "inverting"):
             block.add_damped_square(total, diagonal, damping)
@@ -112,7 +116,7 @@ class WhitenedClasses(Classes):
         def form_of(diagonal: Array) -> Array:
             return np.einsum("i,ik,ik->k", diagonal, conjugates, vectors).real
 
-        shares = np.tile(form_of(self.floor), (n_classes, 1))
+        shares = np.tile(form_of(self.shared_diagonal), (n_classes, 1))
         squares = np.zeros(vectors.shape[1])
         for i, block in enumerate(self.blocks):
             if isinstance(block, FactorBlock):
@@ -124,11 +128,13 @@ class WhitenedClasses(Classes):
             squares += forms[1]
         total = shares.sum(axis=0)
         # The cross terms of the square collapse because the P_i sum to I.
-        offset = n_classes * form_of((self.floor - c) ** 2)
+        offset = n_classes * form_of((self.shared_diagonal - c) ** 2)
         return shares / total, np.clip((squares / total**2 - offset) / (1 - c), 0, 1)
 
     def combination(self, coefficients: Array, basis: Array) -> Array:
-        total = la.gram(np.sqrt(coefficients.sum() * self.floor)[:, None] * basis)
+        total = la.gram(
+            np.sqrt(coefficients.sum() * self.shared_diagonal)[:, None] * basis
+        )
         return add_restricted(total, self.blocks, coefficients, basis)
 
 

@@ -45,7 +45,7 @@ def measure_directions(
     pi: float,
     tol: float,
 ) -> Directions:
-    n_classes, tol = len(classes.blocks), max(tol, classes.rounding)
+    n_classes, tol = len(classes.blocks), classes.tolerance(tol)
     sigmas = _singular_values(shares, classes.sigma_noise)
     ceiling = largest_deviation(pi, n_classes)
     deviations = np.minimum(spectrum.deviations, ceiling)
@@ -54,7 +54,7 @@ def measure_directions(
         eigenvalues=tau_of_deviation(deviations, pi, n_classes),
         relative_eigenvalues=deviations / ceiling,
         isolation=isolation,
-        # The first class with the largest σ, which errs as its vector does.
+        # σ inherits its eigenvector's error, so near ties go to the first class.
         owners=(sigmas > sigmas.max(axis=0) - _EQUAL_SIGMAS).argmax(axis=0),
         is_isolated=isolation >= 1 - tol,
         is_common=isolation <= tol,

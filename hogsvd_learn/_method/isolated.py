@@ -15,7 +15,7 @@ def align_eigenvectors(
     spectrum: Spectrum, classes: Classes, pi: float, tol: float
 ) -> Spectrum:
     """Choose the eigenvectors that T_π leaves open."""
-    spectrum, tol = resolve_ties(spectrum, classes), max(tol, classes.rounding)
+    spectrum, tol = resolve_ties(spectrum, classes), classes.tolerance(tol)
     near = np.flatnonzero(near_bounds(spectrum, classes, pi, tol).isolated)
     if len(classes.blocks) == 2 or len(near) < 2:  # two classes are diagonal already
         return spectrum

@@ -28,6 +28,8 @@ LARGE_PI = 1.0
 _WIDEST_TIE = 1e-9
 # From this singular value down, its square does not fix its vector well enough.
 _SMALL_SIGMA = 0.1
+# A singular value above this counts toward a class's rank, however noisy the data.
+_SURELY_NONZERO = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,9 @@ class Spectrum:
 def diagonalise(classes: WhitenedClasses, pi: float, names: Sequence[str]) -> Spectrum:
     """The spectrum of K. ``names`` are what errors call the classes."""
     n_classes = len(classes.blocks)
-    shifted = 1 / n_classes + pi
-    least = pi + classes.floor.min()  # no P_i + πI has an eigenvalue below this
+    least = (
+        pi + classes.shared_diagonal.min()
+    )  # no P_i + πI has an eigenvalue below this
     if least < _NEGLIGIBLE_PI:
         _require_full_rank(classes, pi, names)
     if n_classes == 2:
@@ -63,12 +66,18 @@ def diagonalise(classes: WhitenedClasses, pi: float, names: Sequence[str]) -> Sp
     if least < SMALL_PI / n_classes:
         return _spectrum_of_root(classes, pi)
     if pi > LARGE_PI:
-        K = classes.damped_squares(1 / shifted)
+        K = classes.damped_squares(1 / (1 / n_classes + pi))
     else:
-        K = classes.resolvent_sum(pi)
-        K *= shifted**3
-        la.add_to_diagonal(K, -n_classes * shifted**2)
+        K, (scale, offset) = classes.resolvent_sum(pi), scale_and_offset(pi, n_classes)
+        K *= scale
+        la.add_to_diagonal(K, -offset)
     return spectrum_of_eigenpairs(classes, pi, *_eigh(K), least)
+
+
+def scale_and_offset(pi: float, n_classes: int) -> tuple[float, float]:
+    """K = scale · Σ (P_i + πI)⁻¹ − offset · I."""
+    shifted = 1 / n_classes + pi
+    return shifted**3, n_classes * shifted**2
 
 
 def _eigh(matrix: Array) -> tuple[Array, Array]:
@@ -81,7 +90,7 @@ def spectrum_of_eigenpairs(
 ) -> Spectrum:
     """K's eigenpairs, where ``least`` bounds those of the P_i + πI from below."""
     n_classes, values = len(classes.blocks), np.maximum(values, 0)
-    cancelled = n_classes * (1 / n_classes + pi) ** 2 if pi <= LARGE_PI else 1
+    cancelled = scale_and_offset(pi, n_classes)[1] if pi <= LARGE_PI else 1
     inversion = values / (n_classes * least)
     rounding = classes.rounding * (values[0] + cancelled + inversion)
     return _with_ties(classes, values, vectors, rounding)
@@ -89,8 +98,9 @@ def spectrum_of_eigenpairs(
 
 def _spectrum_of_root(classes: WhitenedClasses, pi: float) -> Spectrum:
     """From a triangle B with BᴴB = K, by the SVD of each Q_i: nothing is squared."""
-    root = classes.zeros()
-    for Q in classes.factors():
+    root, Qs = classes.zeros(), classes.factors()
+    assert len(Qs) == len(classes.blocks), "The routes that square decline such a π."
+    for Q in Qs:
         sigmas, vectors = _right_singular(Q)
         sigmas[sigmas < classes.sigma_noise] = 0
         weights = np.sqrt(deviation_of_share(sigmas**2, pi, len(classes.blocks)))
@@ -175,7 +185,7 @@ def near_bounds(
     if pi < la.EPS:
         return NearBounds(*np.ones((2, len(deviations)), bool))
     stretch = 1 + 1 / (n_classes * pi)
-    margin = 2 * max(tol, classes.rounding) * stretch
+    margin = 2 * classes.tolerance(tol) * stretch
     gaps = largest_deviation(pi, n_classes) - deviations
     return NearBounds(
         gaps <= margin * stretch + spectrum.slack, deviations <= margin + spectrum.slack
@@ -199,7 +209,7 @@ def _require_full_rank(
     classes: WhitenedClasses, pi: float, names: Sequence[str]
 ) -> None:
     for sigmas, name in zip(class_singular_values(classes), names, strict=True):
-        rank = np.count_nonzero(sigmas > min(classes.noise, 1e-6))
+        rank = np.count_nonzero(sigmas > min(classes.noise, _SURELY_NONZERO))
         if rank < classes.rank:
             raise ValueError(
                 f"pi={pi:g} needs every class to have the stack's rank, "

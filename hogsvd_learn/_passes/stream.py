@@ -14,11 +14,11 @@ from .stack import Setup, Stack, stack_summaries
 from .summarise import summarise
 from .summary import Summary, merge_by_class
 from .table import Source
-from .weighted import WeightedClasses
+from .weighted import TrainingRows
 
 
 @dataclass(frozen=True)
-class StreamedRows(WeightedClasses):
+class StreamedRows(TrainingRows):
     """Rows of which only the summaries are left, as triangles or as they came."""
 
     summaries: list[Summary]

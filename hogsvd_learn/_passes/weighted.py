@@ -20,7 +20,7 @@ from .table import Source
 
 
 @dataclass(frozen=True)
-class WeightedClasses(ABC):
+class TrainingRows(ABC):
     """What is known of the rows without reading them."""
 
     classes: Array
@@ -48,7 +48,7 @@ class WeightedClasses(ABC):
 
 
 @dataclass(frozen=True)
-class WeightedRows(WeightedClasses):
+class WeightedRows(TrainingRows):
     """Each statistic here costs a pass, which is made only if a route asks for it."""
 
     source: Source

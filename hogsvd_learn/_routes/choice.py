@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .._extensions.selection import Request
 from .._linalg.memory import TooLargeError
-from .._passes.weighted import WeightedClasses
+from .._passes.weighted import TrainingRows
 from .._progress import say
 from .outcome import Cache, Declined, Solution
 from .qr import qr
@@ -13,7 +13,7 @@ from .sketch import sketch
 from .tall_gram import tall_gram
 from .wide_gram import wide_gram
 
-Route = Callable[[WeightedClasses, Request, Cache], Solution | Declined]
+Route = Callable[[TrainingRows, Request, Cache], Solution | Declined]
 
 # Fastest first. QR is safe for any rows, and declines only if they are too many.
 _EXACT = (shrunk_gram_float32, shrunk_gram, wide_gram, tall_gram, qr)
@@ -25,9 +25,7 @@ ROUTES: dict[str, tuple[Route, ...]] = {
 }
 
 
-def solve(
-    rows: WeightedClasses, request: Request, cache: Cache | None = None
-) -> Solution:
+def solve(rows: TrainingRows, request: Request, cache: Cache | None = None) -> Solution:
     """Take the first of the solver's routes that does not decline."""
     cache, shortages = cache or Cache(is_reused=False), []
     for route in ROUTES[rows.setup.solver]:

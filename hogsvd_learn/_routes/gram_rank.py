@@ -13,14 +13,16 @@ from .._linalg import routines as la
 from .._linalg.blocks import FactorBlock, norms_of
 from .._linalg.routines import EPS, Array
 from .._passes.stack import Stack
-from .._passes.weighted import WeightedClasses
-from .outcome import Declined
+from .._passes.weighted import TrainingRows
+from .outcome import Cache, Declined
 from .sizes import too_large, working_values
 
 # Whitening from AᵀA loses eps·κ², and may lose this much.
 MAX_GRAM_LOSS = 1e-9
 # An error in the P_i must be this many times smaller than tol.
 TOL_MARGIN = 100
+# A pivot or an eigenvalue this many times the rounding is clearly not zero.
+_CLEARLY = 1e3
 
 OUT_OF_RANGE = Declined(
     "The squares of the rows are too large, too small or not finite."
@@ -28,12 +30,17 @@ OUT_OF_RANGE = Declined(
 UNCLEAR_RANK = Declined("Some direction is too faint for the squares to show the rank.")
 
 
-def squared_stack(rows: WeightedClasses, products: type) -> Stack | Declined:
+def squared_stack(rows: TrainingRows, products: type) -> Stack | Declined:
     needed = working_values(rows.counts, rows.width, copies=3)
     if declined := too_large(needed, rows.n_rows, rows.width):
         return declined
     stack = rows.stack(products)
     return stack if np.isfinite(stack.columns.norms).all() else OUT_OF_RANGE
+
+
+def float64_stack(rows: TrainingRows, cache: Cache, *, keep: bool) -> Stack | Declined:
+    """Two routes need it, so the first will ``keep`` it in case it declines."""
+    return cache.get("float64", lambda: squared_stack(rows, np.float64), is_shared=keep)
 
 
 @dataclass(frozen=True)
@@ -61,22 +68,24 @@ class GramFactor:
         return np.asfortranarray(self.L[: self.L.shape[1]])
 
 
-def factor_gram(stack: Stack, rounding: float | None = None) -> GramFactor | Declined:
+def factor_gram(
+    stack: Stack, *, rounding: float = EPS, is_for_rank: bool = False
+) -> GramFactor | Declined:
     """Declines unless every direction is clearly data or clearly rounding.
 
-    By default, any pivot too small to whiten by is suspect. A caller that needs only
-    the rank gives the ``rounding`` of the products, and may get a far worse factor.
+    ``rounding`` is that of the products. Any pivot too small to whiten by is suspect,
+    unless the factor ``is_for_rank`` alone.
     """
     live, units = stack.rule.units_of(norms_of(stack.blocks), stack.offsets)
     total = _total(stack, live)
     if np.isnan(total.diagonal()).any():
         return OUT_OF_RANGE
     n, peak = len(live), (total.diagonal() / units**2).max()
-    tiny = peak * max(EPS / MAX_GRAM_LOSS, 1e3 * (rounding or 0))
+    tiny = peak * max(EPS / MAX_GRAM_LOSS, _CLEARLY * rounding)
 
     def is_clear(smallest: float, largest: float) -> bool:
         # Rounding gives a singular matrix an eigenvalue of a few times either term.
-        noise = (rounding or EPS) * (1e3 * peak + 10 * largest**2)
+        noise = rounding * (_CLEARLY * peak + 10 * largest**2)
         return smallest**2 > noise and stack.rule.is_clear(smallest, largest)
 
     def equilibrated() -> Array:
@@ -86,7 +95,7 @@ def factor_gram(stack: Stack, rounding: float | None = None) -> GramFactor | Dec
 
     if (L := la.cholesky_if_definite(equilibrated(), overwrite=True)) is not None:
         sizes = la.singular_range(L)
-        if is_clear(*sizes) and (rounding or L.diagonal().min() ** 2 > tiny):
+        if is_clear(*sizes) and (is_for_rank or L.diagonal().min() ** 2 > tiny):
             L *= units[:, None]
             kernel = np.empty((0, n))
             return GramFactor(live, units, total, np.arange(n), L, *sizes, kernel)
@@ -99,7 +108,7 @@ def factor_gram(stack: Stack, rounding: float | None = None) -> GramFactor | Dec
     if rank == n or not is_clear(*sizes):
         return UNCLEAR_RANK
     kernel = np.zeros((n - rank, len(stack.offsets)))
-    kernel[:, live[order]] = _kernel(L) / units[order]
+    kernel[:, live[order]] = la.Householder(L.copy("F")).complement().T / units[order]
     residuals = stack.class_norms(kernel)
     if not stack.rule.is_rounding(residuals, sizes[1]):
         return UNCLEAR_RANK
@@ -116,9 +125,3 @@ def _total(stack: Stack, live: Array) -> Array:
         if isinstance(block, FactorBlock):
             la.mark_lost_squares(total, block.F)
     return total if len(live) == width else total.T[np.ix_(live, live)].T
-
-
-def _kernel(L: Array) -> Array:
-    """Orthonormal rows d with dL = 0, for a lower-trapezoidal L."""
-    n, rank = L.shape
-    return la.Householder(L.copy("F")).times(np.eye(n, n - rank, -rank)).T

@@ -2,13 +2,13 @@
 
 from .._extensions.selection import Request
 from .._linalg.routines import Array
-from .._passes.weighted import WeightedClasses
+from .._passes.weighted import TrainingRows
 from .outcome import Cache, Declined, Solution
 from .sizes import too_large, working_values
 from .whitened import Whitened
 
 
-def qr(rows: WeightedClasses, request: Request, cache: Cache) -> Solution | Declined:
+def qr(rows: TrainingRows, request: Request, cache: Cache) -> Solution | Declined:
     if declined := too_large_for_qr(rows.counts, rows.width):
         return declined
     found = cache.get("qr", lambda: Whitened.by_qr(rows.stack(), rows.setup.max_rank))

@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from .._extensions.common import own_isolation, reaches_zero, rules_out_common
+from .._extensions.common import reaches_zero, rules_out_common, unshrunk_isolation
 from .._extensions.discriminant import DiscriminantRequest, find_features
-from .._extensions.refinement import find_or_refine
 from .._extensions.selection import Components, Request
 from .._extensions.shrinkage import SecondMoments, ShrunkClasses
-from .._extensions.shrunk_spectrum import diagonalise_shrunk
+from .._extensions.shrunk_spectrum import NearlySingularError, diagonalise_shrunk
 from .._linalg import routines as la
 from .._linalg.r_factor import padded
 from .._linalg.rank import MAX_UNIT_RATIO
 from .._linalg.routines import EPS, EPS32, Array
 from .._passes.stack import Columns, Stack
-from .._passes.weighted import WeightedClasses, WeightedRows
-from .gram_rank import TOL_MARGIN, factor_gram, squared_stack
+from .._passes.weighted import TrainingRows, WeightedRows
+from .finish import components_of
+from .gram_rank import TOL_MARGIN, factor_gram, float64_stack, squared_stack
 from .outcome import Cache, Declined, Solution
 from .wide_gram import wide_stack
 
@@ -26,7 +26,7 @@ _MAX_LOSS = 1e-10
 # In float32 it may lose this much, of the P_i and of each kept eigenvalue.
 _MAX_FLOAT32_LOSS = 1e-4
 # Below this many operations, float64 costs too little to give up.
-LEAST_FLOAT32_OPERATIONS = 1e9
+FLOAT32_PRODUCT_OPERATIONS = 1e9
 # Components of less isolation than this are mostly ridge, and so are nearly tied. They
 # are told apart better in the principal axes, where each keeps its own precision.
 _FAINT = 1e-6
@@ -35,16 +35,14 @@ _TOO_FAINT = Declined("A kept component is so faint that the ridge blurs it.")
 
 
 def shrunk_gram(
-    rows: WeightedClasses, request: Request, cache: Cache
+    rows: TrainingRows, request: Request, cache: Cache
 ) -> Solution | Declined:
     if declined := _unsuited(rows, request):
         return declined
 
     def prepare() -> _Prepared | Declined:
         if rows.n_rows >= rows.width:
-            read = partial(squared_stack, rows, np.float64)
-            stack = cache.get("float64 stack", read, is_shared=True)
-            return _prepare(stack, EPS, request)
+            return _prepare(float64_stack(rows, cache, keep=True), EPS, request)
         if isinstance(wide := wide_stack(rows, request, cache), Declined):
             return wide
         if wide.may_hold_rounding:
@@ -57,7 +55,7 @@ def shrunk_gram(
 
 
 def shrunk_gram_float32(
-    rows: WeightedClasses, request: Request, cache: Cache
+    rows: TrainingRows, request: Request, cache: Cache
 ) -> Solution | Declined:
     """The same with products in float32, which are twice as fast."""
     if not (isinstance(rows, WeightedRows) and rows.source.dtype == np.float32):
@@ -66,14 +64,16 @@ def shrunk_gram_float32(
         return declined
     if (
         rows.n_rows < rows.width
-        or rows.n_rows * rows.width**2 < LEAST_FLOAT32_OPERATIONS
+        or rows.n_rows * rows.width**2 < FLOAT32_PRODUCT_OPERATIONS
     ):
         return Declined("There are too few rows for it to save time.")
     # No eigenvalue of T is above nμ, however large an offset the columns have.
     condition = 1 + rows.width * (1 - request.shrinkage) / request.shrinkage
-    error = EPS32 / request.shrinkage  # in a relative eigenvalue, typically
-    if EPS32 * condition > _MAX_FLOAT32_LOSS or error > request.tol:
+    if EPS32 * condition > _MAX_FLOAT32_LOSS:
         return Declined("The shrinkage is too small to bound the rounding.")
+    # This is the typical error in a relative eigenvalue.
+    if EPS32 / request.shrinkage > request.tol:
+        return Declined("Its rounding is too much for so small a tol.")
     if request.n_components is None or request.order != "isolated":
         return Declined("The last eigenvalues are wanted, and it would blur them.")
 
@@ -89,7 +89,7 @@ def shrunk_gram_float32(
     return outcome
 
 
-def _unsuited(rows: WeightedClasses, request: Request) -> Declined | None:
+def _unsuited(rows: TrainingRows, request: Request) -> Declined | None:
     if not request.shrinkage:
         return Declined("There is no shrinkage.")
     if (rows.setup.max_rank or np.inf) < min(rows.n_rows, rows.width):
@@ -114,7 +114,7 @@ def _prepare(
     """It reads only the parts of the request that a search holds fixed."""
     if isinstance(stack, Declined):
         return stack
-    found = factor_gram(stack, rounding)
+    found = factor_gram(stack, rounding=rounding, is_for_rank=True)
     if isinstance(found, Declined):
         return found
     kernel = None
@@ -144,8 +144,10 @@ def _solve(prepared: _Prepared | Declined, request: Request) -> Solution | Decli
     if isinstance(prepared, Declined):
         return prepared
     loss = EPS * (1 + prepared.size / prepared.moments.ridge(request.shrinkage))
-    if not loss <= min(_MAX_LOSS, request.tol / TOL_MARGIN):
+    if not loss <= _MAX_LOSS:
         return Declined(f"With so little shrinkage it would lose {loss:.0e}.")
+    if loss > request.tol / TOL_MARGIN:
+        return Declined(f"It would lose {loss:.0e}, too much for so small a tol.")
     if isinstance(found := _components(prepared, request), Declined):
         return found
     return Solution.of(found, prepared.columns, "gram")
@@ -160,17 +162,25 @@ def _components(prepared: _Prepared, request: Request) -> Components | Declined:
     if keeps_last and prepared.faintest < _FAINT**0.5 * ridge:
         return _TOO_FAINT
     request.require_rank(moments.rank)
+    # With none to look for, the leading eigenvectors may be enough.
     request = replace(request, finds_common=prepared.may_have_common)
-    if request.finds_common and prepared.whitening_loss > request.tol**0.5 / 10:
+    # Isolation is a square, so the error is squared too.
+    is_rough = prepared.whitening_loss**2 > request.tol / TOL_MARGIN
+    if request.finds_common and is_rough:
         return Declined("Squaring loses too much to tell which directions are common.")
 
     classes = ShrunkClasses.of(moments, np.full(len(moments.total), ridge))
-    spectrum = diagonalise_shrunk(classes, request.pi, request.tol, request.n_leading)
+    try:
+        spectrum = diagonalise_shrunk(
+            classes, request.pi, request.tol, request.n_leading
+        )
+    except NearlySingularError:
+        return Declined("pi and the shrinkage are too small to invert the classes.")
     if request.finds_common and reaches_zero(spectrum, classes.rounding):
         return Declined("Common directions may be tied with faint ones.")
-    judge = partial(own_isolation, classes, prepared.independent)
-    found = find_or_refine(classes, spectrum, request, judge)
+    judge = partial(unshrunk_isolation, classes, prepared.independent)
+    found = components_of(classes, spectrum, request, judge)
     if found.directions.isolation[: found.n_kept].min() < _FAINT:
         return _TOO_FAINT
-    found.rescale(np.array([np.sqrt(1 - request.shrinkage)]))
+    found.rescale(np.array([np.sqrt(1 - request.shrinkage)]))  # left out so far
     return found

@@ -19,7 +19,7 @@ from .._linalg.routines import Array
 from .._passes import statistics
 from .._passes.summarise import Projection
 from .._passes.table import Table, times
-from .._passes.weighted import WeightedClasses, WeightedRows
+from .._passes.weighted import TrainingRows, WeightedRows
 from .._progress import tracked
 from .._warn import warn
 from .outcome import Cache, Declined, Solution
@@ -37,9 +37,7 @@ _MAX_NORM_RATIO = 1e3
 _LOSES_RANK = Declined("It works in the columns' own units, and may lose small ones.")
 
 
-def sketch(
-    rows: WeightedClasses, request: Request, cache: Cache
-) -> Solution | Declined:
+def sketch(rows: TrainingRows, request: Request, cache: Cache) -> Solution | Declined:
     if not (isinstance(rows, WeightedRows) and (max_rank := rows.setup.max_rank)):
         return Declined("It needs max_rank, and the rows themselves.")
     found = cache.get("sketch", lambda: _whiten(rows.for_projection, max_rank))

@@ -1,7 +1,5 @@
 """For long rows: R from a Cholesky factor of AᵀA, which takes a third of QR's time."""
 
-from functools import partial
-
 import numpy as np
 
 from .._extensions.selection import Request
@@ -9,9 +7,9 @@ from .._linalg.r_factor import RankCut, r_factor
 from .._linalg.routines import EPS, Array
 from .._method.classes import WhitenedClasses
 from .._method.spectrum import SMALL_PI
-from .._passes.weighted import WeightedClasses, WeightedRows
+from .._passes.weighted import TrainingRows, WeightedRows
 from .._progress import tracked
-from .gram_rank import MAX_GRAM_LOSS, TOL_MARGIN, factor_gram, squared_stack
+from .gram_rank import MAX_GRAM_LOSS, TOL_MARGIN, factor_gram, float64_stack
 from .outcome import NO_ROWS, Cache, Declined, Solution
 from .whitened import Whitened
 
@@ -24,7 +22,7 @@ _SIGMA_AGREEMENT = 1e-9
 
 
 def tall_gram(
-    rows: WeightedClasses, request: Request, cache: Cache
+    rows: TrainingRows, request: Request, cache: Cache
 ) -> Solution | Declined:
     if not isinstance(rows, WeightedRows):
         return NO_ROWS
@@ -33,7 +31,8 @@ def tall_gram(
     if rows.setup.solver == "auto" and rows.counts.max() < rows.width:
         return Declined("Every class has fewer rows than columns, so QR is as fast.")
     c = 1 / len(rows.classes)
-    if request.pi + request.shrinkage * c / rows.width < SMALL_PI * c:
+    least_ridge = request.shrinkage * c / rows.width  # in any shrunk P_i
+    if request.pi + least_ridge < SMALL_PI * c:
         return Declined("pi is too small for classes that have been squared.")
 
     found = cache.get("tall_gram", lambda: _whiten(rows, cache))
@@ -53,7 +52,7 @@ def tall_gram(
 
 def _whiten(rows: WeightedRows, cache: Cache) -> tuple[Whitened, Array] | Declined:
     """The whitened classes, and the origins that they were centred on."""
-    stack = cache.get("float64 stack", partial(squared_stack, rows, np.float64))
+    stack = float64_stack(rows, cache, keep=False)
     if isinstance(stack, Declined):
         return stack
     found = factor_gram(stack)

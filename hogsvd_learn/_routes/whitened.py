@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from .._extensions.common import with_common_restored
 from .._extensions.discriminant import DiscriminantRequest, find_features
 from .._extensions.principal_axes import PrincipalAxes
-from .._extensions.refinement import find_or_refine
 from .._extensions.selection import Components, Request
 from .._linalg.blocks import factors_of
 from .._method.classes import WhitenedClasses
@@ -13,6 +12,7 @@ from .._method.spectrum import diagonalise
 from .._method.thin_qr import thin_qr
 from .._once import once
 from .._passes.stack import Columns, Stack
+from .finish import components_of
 from .outcome import Solution
 
 
@@ -45,9 +45,9 @@ class Whitened:
         if not request.shrinkage:
             classes = self._axes.classes if rank < classes.rank else classes
             spectrum = diagonalise(classes, request.pi, request.class_names)
-            return find_or_refine(classes, spectrum, request)
+            return components_of(classes, spectrum, request)
         shrunk = self._axes.shrunk(request.shrinkage)
         spectrum = diagonalise(shrunk, request.pi, request.class_names)
         if request.finds_common:
             spectrum = with_common_restored(spectrum, shrunk, request.tol)
-        return find_or_refine(shrunk, spectrum, request, shrunk.own_isolation)
+        return components_of(shrunk, spectrum, request, shrunk.unshrunk_isolation)

@@ -17,7 +17,7 @@ from .._linalg.routines import EPS, SAFE_SQUARES, Array
 from .._passes.stack import Stack
 from .._passes.statistics import row_weights
 from .._passes.table import BLOCK_VALUES, Table, as_float64
-from .._passes.weighted import WeightedClasses, WeightedRows
+from .._passes.weighted import TrainingRows, WeightedRows
 from .._progress import stage
 from .gram_rank import MAX_GRAM_LOSS, OUT_OF_RANGE, UNCLEAR_RANK
 from .outcome import NO_ROWS, Cache, Declined, Solution
@@ -34,7 +34,7 @@ class WideStack:
 
 
 def wide_gram(
-    rows: WeightedClasses, request: Request, cache: Cache
+    rows: TrainingRows, request: Request, cache: Cache
 ) -> Solution | Declined:
     if rows.n_rows >= rows.width:
         return Declined("There are no fewer rows than columns.")
@@ -45,7 +45,7 @@ def wide_gram(
 
 
 def wide_stack(
-    rows: WeightedClasses, request: Request, cache: Cache
+    rows: TrainingRows, request: Request, cache: Cache
 ) -> WideStack | Declined:
     if not isinstance(rows, WeightedRows):
         return NO_ROWS
@@ -83,7 +83,7 @@ def _read(rows: WeightedRows) -> WideStack | Declined:
     )
 
 
-def _whiten(wide: WideStack, rows: WeightedClasses) -> Whitened | Declined:
+def _whiten(wide: WideStack, rows: TrainingRows) -> Whitened | Declined:
     found = Whitened.by_qr(wide.stack, rows.setup.max_rank)
     if wide.may_hold_rounding:
         values = la.svd(found.classes.R.matrix)[1]

@@ -92,9 +92,7 @@ class Refits:
         """Each sample of many rows as n + 1, with the same mean and second moment."""
         X, length = self.rows.X, self.rows.width + 1
         # Orthogonal columns of mean zero and mean square one.
-        mixing = (
-            la.Householder(np.ones((length, 1))).leading(length)[:, 1:] * length**0.5
-        )
+        mixing = la.Householder(np.ones((length, 1))).complement() * length**0.5
         ends, shortened = np.cumsum(self.lengths), []
         for sample in np.split(X, ends[:-1]):
             mean = sample.mean(axis=0)

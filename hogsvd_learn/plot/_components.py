@@ -7,7 +7,7 @@ import numpy as np
 
 from .._estimators.base import BaseHOGSVD
 from .._extensions.selection import classes_in_turn
-from .._input.parameters import check_count, select_components
+from .._input.parameters import check_count, component_indices
 from .._linalg.routines import Array
 from .._result import HOGSVDResult
 from .._tables import column_labels, loadings
@@ -139,7 +139,7 @@ class ComponentsDisplay:
             )
         chosen = np.arange(result.rank)
         if components is not None:
-            chosen = select_components(
+            chosen = component_indices(
                 components, result.rank, result.isolated, result.common
             )
         if len(chosen) == 0:
@@ -238,7 +238,7 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
         return model.common_components_, np.full(count, shared), np.arange(count)
     numbers, (isolated, common) = np.arange(k), model._kept_kinds()
     if components is not None:
-        numbers = select_components(components, k, isolated, common)
+        numbers = component_indices(components, k, isolated, common)
     groups = np.searchsorted(model.classes_, model.component_classes_[numbers])
     groups[np.isin(numbers, common)] = shared
     return model.components_, groups, numbers

@@ -158,8 +158,8 @@ def test_discriminant_features_by_lanczos(lanczos_runs, monkeypatch):
 def products(monkeypatch):
     """The type in which each pass over the rows multiplies them."""
     types, real = [], weighted.summarise
-    monkeypatch.setattr(shrunk_gram, "LEAST_FLOAT32_OPERATIONS", 0)
-    monkeypatch.setattr(shrunk_spectrum, "FLOAT32_OPERATIONS", 0)
+    monkeypatch.setattr(shrunk_gram, "FLOAT32_PRODUCT_OPERATIONS", 0)
+    monkeypatch.setattr(shrunk_spectrum, "FLOAT32_INVERSE_OPERATIONS", 0)
     monkeypatch.setattr(
         weighted,
         "summarise",
@@ -269,3 +269,12 @@ def test_a_wide_fit_by_lanczos_keeps_nothing_of_the_callers_array(lanczos_runs):
     h.assert_same_fit(model, by_qr(model, X, y), 1e-8)
     with h.unchanged(model):
         X[:] = 0
+
+
+def test_classes_too_near_singular_are_handed_on():
+    rng, y = np.random.default_rng(0), np.arange(3000) % 100
+    X = h.gaussian(rng, 3000, 1) + 1e-3 * h.gaussian(rng, 3000, 10)
+    X[y == 0] = 1e-4 * h.gaussian(rng, 30, 10)
+    model = HOGSVD(1, pi=0, shrinkage=4e-5)
+    assert h.route_of(model, X, y) == "qr"
+    h.assert_same_fit(model, by_qr(model, X, y))
