@@ -112,7 +112,6 @@ class BaseHOGSVD(FittedComponents):
     target_class: Any = None
     isolated_components_: Array
     common_components_: Array
-    _extra_filters: Array
 
     @property
     def _class_weight(self) -> Any:

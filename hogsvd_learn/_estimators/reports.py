@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
+from .._input.parameters import component_indices
 from .._input.rows import Rows
 from .._input.weights import class_scales
 from .._linalg.routines import Array
@@ -166,6 +167,10 @@ class ReportsMixin:
         """Which of the kept components are isolated, and which common."""
         k = self.n_components_
         return self._isolated[self._isolated < k], self._common[self._common < k]
+
+    def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
+        """The kept components that a ``components`` argument stands for."""
+        return component_indices(components, self.n_components_, *self._kept_kinds())
 
     def _table(self) -> ComponentTable:
         return ComponentTable(self.get_feature_names_out(), self.component_classes_)

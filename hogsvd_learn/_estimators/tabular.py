@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._input.parameters import component_indices
 from .._input.rows import Rows
 from .._linalg.routines import Array
 from .._passes.sources import project_rows
-from .base import BaseHOGSVD
+from .base import BaseHOGSVD, FittedComponents
 
 
-class TabularHOGSVD(BaseHOGSVD):
+class RowTransformer(FittedComponents):
+    """Coordinates of rows, and the parts of rows that components carry."""
+
+    isolated_components_: Array
+    common_components_: Array
+    _extra_filters: Array
+
     def transform(self, X: Any) -> Any:
         """The coordinates ``(X - mean_) @ filters_.T``.
 
@@ -66,9 +71,9 @@ class TabularHOGSVD(BaseHOGSVD):
         return self._part(self._fitted_rows(X), components)
 
     def _part(self, rows: Rows, components: str | Sequence[int] | Array) -> Any:
-        indices = component_indices(components, self.n_components_, *self._kept_kinds())
+        indices = self._indices_of(components)
         filters, patterns = self.filters_[indices], self.components_[indices]
-        if isinstance(components, str) and components != "other":
+        if isinstance(components, str) and components in ("isolated", "common"):
             patterns = getattr(self, f"{components}_components_")
             if len(patterns) > len(indices):
                 filters = np.vstack([self.filters_, self._extra_filters])
@@ -84,6 +89,10 @@ class TabularHOGSVD(BaseHOGSVD):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+class TabularHOGSVD(RowTransformer, BaseHOGSVD):
+    """The estimators that decompose the rows of a table as they are given."""
 
 
 def _expand(coordinates: Rows, patterns: Array) -> Any:

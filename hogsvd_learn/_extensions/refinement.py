@@ -41,7 +41,7 @@ def refine_components(
         [la.completed(classes.combination(one, start)) for one in np.eye(n_classes)]
     )
     floor = _FLOOR / n_classes
-    B = _joint_diagonaliser(blocks + floor * np.eye(classes.rank))
+    B = joint_diagonaliser(blocks + floor * np.eye(classes.rank))
     B /= la.column_norms(B.T)[:, None]
 
     shares = np.einsum("ikj,kj->ik", B @ blocks, B)
@@ -62,7 +62,7 @@ def refine_components(
     )
 
 
-def _joint_diagonaliser(blocks: Array) -> Array:
+def joint_diagonaliser(blocks: Array) -> Array:
     """B, for positive definite blocks. NumPy's products take them all at once."""
     identity = B = np.eye(blocks.shape[1])
     for _ in range(_MOST_STEPS):

@@ -1,28 +1,21 @@
 """Which components are more class-specific than shuffled labels would make them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import check_random_state
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
 from .._estimators.hogsvd import HOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.names import warn_if_reordered
-from .._input.parameters import check_count, check_fraction
-from .._linalg.routines import Array, slices
-from .._linalg.threads import blas_threads_for
-from .._warn import warn
+from .._linalg.routines import Array
+from .null import Null, check_level, warn_if_powerless
 from .refits import Refits
 from .shuffles import Shuffler
-
-_BATCHES = 20
-# An eigenvalue must beat a refit's by more than their rounding: relative, and absolute.
-_TIE = (1e-7, 1e-12)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,17 +122,7 @@ def permutation_test(
     warn_if_reordered(X, groups, "groups")
     shuffler = Shuffler.of(labels.codes[np.cumsum(lengths) - 1], groups)
     model.fit(X, y)
-    if (arrangements := shuffler.log_arrangements()) < -np.log(alpha) - 1e-9:
-        warn(
-            f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "
-            f"too few for significance at alpha={alpha:g}. More groups are needed."
-        )
-    elif shuffler.movable_share() < 0.5:
-        warn(
-            "Some groups have several labels, so labels are shuffled within groups. "
-            "But most rows are in groups of one label and cannot move, so the test has "
-            "little power. Check the mixed groups for wrong labels, or drop them."
-        )
+    warn_if_powerless(shuffler, alpha)
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
     request = replace(
@@ -155,18 +138,14 @@ def permutation_test(
     if model.center == "class" and model.shrinkage:
         # A shuffle puts any gap between the means into the scatter and the ridge.
         variants.append(variants[0].of_residuals())
-    null: list[float] = []
-    with (
-        blas_threads_for(variants[0].size),  # for workers that are threads
-        tqdm(total=n_permutations, unit="refit", disable=not verbose) as progress,
-    ):
-        for batch in Parallel(n_jobs, return_as="generator")(
-            delayed(_refit)(variants, shuffler, seeds[part])
-            for part in slices(n_permutations, -(-n_permutations // _BATCHES))
-        ):
-            null.extend(batch)
-            progress.update(len(batch))
-    return _judged(model, np.array(null), float(alpha))
+    largest = partial(_largest, variants)
+    null = Null.of(largest, variants[0].size, shuffler, seeds, n_jobs, verbose)
+    observed = model.relative_eigenvalues_ if model.pi_ else model.eigenvalues_
+    pvalues, threshold = null.pvalues(observed), null.threshold(alpha)
+    significant = np.flatnonzero(pvalues <= alpha)
+    return PermutationTestResult(
+        model, pvalues, significant, threshold, null.values, float(alpha)
+    )
 
 
 def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:
@@ -176,28 +155,8 @@ def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:
             f"{type(estimator).__name__}. From a Pipeline, pass that step and the rows "
             "that it sees. Settings chosen on the same labels would bias the test."
         )
-    check_count(n_permutations, "n_permutations", optional=False)
-    check_fraction(alpha, "alpha")
-    if not alpha:
-        raise ValueError("alpha must be above 0, such as 0.05.")
-    if 1 / (n_permutations + 1) > alpha:
-        raise ValueError(
-            f"n_permutations={n_permutations} is too few for alpha={alpha:g}: no "
-            f"p-value could be that small. Use at least {int(np.ceil(1 / alpha)) - 1}."
-        )
+    check_level(n_permutations, alpha)
 
 
-def _refit(variants: list[Refits], shuffler: Shuffler, seeds: Array) -> list[float]:
-    with blas_threads_for(variants[0].size):
-        shuffles = map(shuffler.shuffled, seeds)
-        return [max(refits.largest(codes) for refits in variants) for codes in shuffles]
-
-
-def _judged(model: Any, null: Array, alpha: float) -> PermutationTestResult:
-    observed = model.relative_eigenvalues_ if model.pi_ else model.eigenvalues_
-    bars = np.sort(null * (1 + _TIE[0]) + _TIE[1])[::-1]
-    levels = np.arange(1, len(null) + 2) / (len(null) + 1)
-    pvalues = levels[(bars >= observed[:, None]).sum(axis=1)]
-    threshold = float(bars[np.count_nonzero(levels <= alpha) - 1])
-    significant = np.flatnonzero(pvalues <= alpha)
-    return PermutationTestResult(model, pvalues, significant, threshold, null, alpha)
+def _largest(variants: list[Refits], codes: Array) -> float:
+    return max(refits.largest(codes) for refits in variants)

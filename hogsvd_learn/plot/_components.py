@@ -236,9 +236,9 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
     if named == "common":
         count = len(model.common_components_)
         return model.common_components_, np.full(count, shared), np.arange(count)
-    numbers, (isolated, common) = np.arange(k), model._kept_kinds()
+    numbers, common = np.arange(k), model._kept_kinds()[1]
     if components is not None:
-        numbers = component_indices(components, k, isolated, common)
+        numbers = model._indices_of(components)
     groups = np.searchsorted(model.classes_, model.component_classes_[numbers])
     groups[np.isin(numbers, common)] = shared
     return model.components_, groups, numbers

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._estimators.tabular import TabularHOGSVD
+from .._estimators.tabular import RowTransformer
 from .._input.parameters import check_count
 from .._input.rows import Rows
 from .._linalg.routines import Array, column_norms
@@ -81,7 +81,7 @@ class ReconstructionDisplay:
 
         Parameters
         ----------
-        model : fitted HOGSVD, HOGSVDCV or IncrementalHOGSVD
+        model : fitted HOGSVD, FactorHOGSVD, HOGSVDCV or IncrementalHOGSVD
         X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
         image_shape, order
             As for :class:`ComponentsDisplay`. Without a shape, rows are drawn as bars
@@ -91,7 +91,7 @@ class ReconstructionDisplay:
         max_rows : int, default=10
         ax : matplotlib Axes, optional
         """
-        if not isinstance(canvas.fitted(model), TabularHOGSVD):
+        if not isinstance(canvas.fitted(model), RowTransformer):
             raise ValueError(
                 f"{type(model).__name__} does not reconstruct rows. Show its patterns "
                 "with ComponentsDisplay."

@@ -1,0 +1,97 @@
+"""A statistic's values under shuffled labels, and the p-values that they give."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+from .._input.parameters import check_count, check_fraction
+from .._linalg.routines import Array, slices
+from .._linalg.threads import blas_threads_for
+from .._warn import warn
+from .shuffles import Shuffler
+
+Statistic = Callable[[Array], float]  # of the samples' classes
+
+_BATCHES = 20  # enough to keep the workers busy and the progress bar moving
+# A statistic must beat a shuffle's by more than their rounding: relative, and absolute.
+_TIE = (1e-7, 1e-12)
+
+
+@dataclass(frozen=True)
+class Null:
+    values: Array
+
+    @classmethod
+    def of(
+        cls,
+        statistic: Statistic,
+        size: int,
+        shuffler: Shuffler,
+        seeds: Array,
+        n_jobs: int | None,
+        verbose: bool,
+    ) -> "Null":
+        """One value a seed. ``size`` is that of the statistic's square matrices."""
+        values: list[float] = []
+        with (
+            blas_threads_for(size),  # for workers that are threads
+            tqdm(total=len(seeds), unit="shuffle", disable=not verbose) as progress,
+        ):
+            for batch in Parallel(n_jobs, return_as="generator")(
+                delayed(_batch)(statistic, size, shuffler, seeds[part])
+                for part in slices(len(seeds), -(-len(seeds) // _BATCHES))
+            ):
+                values.extend(batch)
+                progress.update(len(batch))
+        return cls(np.array(values))
+
+    def pvalues(self, observed: Array) -> Array:
+        return self._levels[(self._bars >= observed[:, None]).sum(axis=1)]
+
+    def threshold(self, alpha: float) -> float:
+        """What a statistic must exceed for a p-value of at most ``alpha``."""
+        return float(self._bars[np.count_nonzero(self._levels <= alpha) - 1])
+
+    @property
+    def _bars(self) -> Array:
+        return np.sort(self.values * (1 + _TIE[0]) + _TIE[1])[::-1]
+
+    @property
+    def _levels(self) -> Array:
+        return np.arange(1, len(self.values) + 2) / (len(self.values) + 1)
+
+
+def _batch(
+    statistic: Statistic, size: int, shuffler: Shuffler, seeds: Array
+) -> list[float]:
+    with blas_threads_for(size):
+        return [statistic(shuffler.shuffled(seed)) for seed in seeds]
+
+
+def check_level(n_permutations: int, alpha: float) -> None:
+    check_count(n_permutations, "n_permutations", optional=False)
+    check_fraction(alpha, "alpha")
+    if not alpha:
+        raise ValueError("alpha must be above 0, such as 0.05.")
+    if 1 / (n_permutations + 1) > alpha:
+        raise ValueError(
+            f"n_permutations={n_permutations} is too few for alpha={alpha:g}: no "
+            f"p-value could be that small. Use at least {int(np.ceil(1 / alpha)) - 1}."
+        )
+
+
+def warn_if_powerless(shuffler: Shuffler, alpha: float) -> None:
+    if (arrangements := shuffler.log_arrangements()) < -np.log(alpha) - 1e-9:
+        warn(
+            f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "
+            f"too few for significance at alpha={alpha:g}. More groups are needed."
+        )
+    elif shuffler.movable_share() < 0.5:
+        warn(
+            "Some groups have several labels, so labels are shuffled within groups. "
+            "But most rows are in groups of one label and cannot move, so the test has "
+            "little power. Check the mixed groups for wrong labels, or drop them."
+        )
