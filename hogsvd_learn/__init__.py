@@ -1,12 +1,13 @@
 """The higher-order GSVD for rank-deficient matrices, for NumPy and scikit-learn."""
 
-from . import plot, theory
+from . import datasets, plot, theory
+from ._estimators.artefacts import AllIsolatedWarning
 from ._estimators.cv import HOGSVDCV
 from ._estimators.discriminant import DiscriminantHOGSVD
+from ._estimators.factor import FactorHOGSVD
 from ._estimators.hogsvd import HOGSVD
 from ._estimators.incremental import IncrementalHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
-from ._estimators.state import AllIsolatedWarning
 from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
 from ._significance.permutation import PermutationTestResult, permutation_test
@@ -18,10 +19,12 @@ __all__ = [
     "HOGSVDCV",
     "AllIsolatedWarning",
     "DiscriminantHOGSVD",
+    "FactorHOGSVD",
     "HOGSVDResult",
     "HOGSVDSpatialFilter",
     "IncrementalHOGSVD",
     "PermutationTestResult",
+    "datasets",
     "hocsd",
     "hogsvd",
     "permutation_test",

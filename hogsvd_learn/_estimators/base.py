@@ -27,6 +27,7 @@ from .._passes.table import Source
 from .._passes.weighted import WeightedRows
 from .._routes.choice import ROUTES, solve
 from .._routes.outcome import Solution
+from .artefacts import warn_of_artefacts
 from .formats import from_format_1
 from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin
@@ -58,10 +59,7 @@ class FittedComponents(
                 f"n_components={self.n_components} is more than the rank that "
                 f"max_rank={self.max_rank} allows. Lower the one or raise the other."
             )
-        try:
-            generator = check_random_state(random_state)
-        except ValueError as error:
-            raise ValueError(f"random_state is not valid: {error}") from None
+        generator = checked_generator(random_state)
         may_sketch = self.max_rank is not None and solver in ("auto", "randomized")
         return int(generator.randint(2**31)) if may_sketch else 0
 
@@ -155,10 +153,11 @@ class BaseHOGSVD(FittedComponents):
         request = self._request(pi, shrinkage, labels.classes)
         columns = rows.column_state()
         source = training_source(rows, labels)
-        solution = solve(WeightedRows.of(source, labels, rows.eps, setup), request)
+        weighted = WeightedRows.of(source, labels, rows.eps, setup)
+        solution = solve(weighted, request)
+        warn_of_artefacts(solution.components, weighted, request)
         self._review(source, labels, solution)
-        n_rows = int(labels.counts.sum())
-        return columns | solution_state(solution, labels.classes, n_rows)
+        return columns | solution_state(solution, labels.classes)
 
     def _review(self, source: Source, labels: Labels, solution: Solution) -> None:
         """Warn if this solution is unlikely to be what the user is after."""
@@ -167,6 +166,13 @@ class BaseHOGSVD(FittedComponents):
         wants_means &= self.target_class is None
         if len(labels.classes) == 2 and wants_means and found.n_kept < found.rank:
             warn_if_means_are_lost(source, labels.counts, found.filters[: found.n_kept])
+
+
+def checked_generator(random_state: Any) -> Any:
+    try:
+        return check_random_state(random_state)
+    except ValueError as error:
+        raise ValueError(f"random_state is not valid: {error}") from None
 
 
 def check_pi_and_shrinkage(pi: Any, shrinkage: Any) -> None:

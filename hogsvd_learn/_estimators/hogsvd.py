@@ -17,8 +17,8 @@ class HOGSVD(TabularHOGSVD):
 
     The rows of each class form a matrix A_i = U_i Σ_i Vᵀ, with one shared V. Rows are
     first divided by the root of their total weight, so that coordinates have unit mean
-    square. The defaults give the exact decomposition. It shows what classes share and
-    own; for a classifier's features, use :class:`DiscriminantHOGSVD`.
+    square. The defaults give the exact decomposition. For what noisy classes share and
+    own, use :class:`FactorHOGSVD`; for a classifier, :class:`DiscriminantHOGSVD`.
 
     Parameters
     ----------

@@ -29,6 +29,7 @@ from .._progress import showing
 from .._routes.choice import solve
 from .._routes.qr import too_large_for_qr
 from .._warn import warn
+from .artefacts import warn_of_artefacts
 from .base import check_pi_and_shrinkage
 from .state import SOLVED_NAMES, solution_state
 from .tabular import TabularHOGSVD
@@ -174,10 +175,12 @@ class IncrementalHOGSVD(TabularHOGSVD):
 
     def _solve(self, stream: Stream) -> dict[str, Any]:
         rows = stream.weighted(self._checked_setup())
+        request = self._request(self.pi, self.shrinkage, rows.classes)
         with showing(self.verbose):
-            solution = solve(rows, self._request(self.pi, self.shrinkage, rows.classes))
+            solution = solve(rows, request)
+        warn_of_artefacts(solution.components, rows, request)
         # Whichever route solved it, QR made the summaries.
-        return solution_state(replace(solution, solver="qr"), rows.classes, rows.n_rows)
+        return solution_state(replace(solution, solver="qr"), rows.classes)
 
     def _has_rows(self) -> bool:
         return "_stream" in vars(self)

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._linalg.routines import Array
 from .._routes.outcome import Solution
-from .._warn import warn
 
 # The keys of solution_state.
 SOLVED_NAMES = frozenset(
@@ -15,25 +14,6 @@ SOLVED_NAMES = frozenset(
     isolated_components_ isolated_classes_ common_components_
     _isolated _common _extra_filters _column_norms _n_features_out""".split()  # noqa: SIM905
 )
-
-
-class AllIsolatedWarning(UserWarning):
-    """An unshrunk fit isolates every direction that it can, so it may overfit."""
-
-
-def _warn_if_all_isolated(n_isolated: int, rank: int, n_rows: int) -> None:
-    # Centring leaves one dependence among the rows, which spares N − 1 directions.
-    if n_isolated == rank or (n_isolated and rank == n_rows - 1):
-        which = "All" if n_isolated == rank else f"All but {rank - n_isolated} of the"
-        warn(
-            f"{which} {rank} directions are isolated. That happens whenever the "
-            "classes' rows are linearly independent, as with no more rows than "
-            "columns, even under random labels. So it says nothing about the classes, "
-            "pi has no effect, and the features may overfit. Set shrinkage (0.5 is a "
-            "good start), or set max_rank well below the number of rows. For a "
-            "classifier, use DiscriminantHOGSVD.",
-            AllIsolatedWarning,
-        )
 
 
 def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
@@ -66,12 +46,10 @@ def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
     }
 
 
-def solution_state(solution: Solution, classes: Array, n_rows: int) -> dict[str, Any]:
+def solution_state(solution: Solution, classes: Array) -> dict[str, Any]:
     """The same, and both whole subspaces."""
     found, state = solution.components, component_state(solution, classes)
     isolated = state["_isolated"]
-    if found.shrinkage == 0:
-        _warn_if_all_isolated(len(isolated), found.rank, n_rows)
     return state | {
         "isolated_components_": found.patterns[isolated],
         "isolated_classes_": classes[found.directions.owners[isolated]],

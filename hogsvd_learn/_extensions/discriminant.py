@@ -18,7 +18,7 @@ from .._linalg.routines import Array
 from .._method.directions import measure_directions, right_vectors
 from .._method.isolated import align_eigenvectors
 from .._method.spectrum import Spectrum
-from .selection import Components, Request
+from .selection import Components, Request, require_rank
 from .shrinkage import SecondMoments, ShrunkClasses
 from .shrunk_spectrum import diagonalise_shrunk
 
@@ -43,7 +43,7 @@ class DiscriminantRequest(Request):
 
 def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Components:
     """``moments`` holds each S_i, and then one block whose rows are the √c m_i."""
-    request.require_rank(moments.rank)
+    require_rank(request.n_components, moments.rank)
     (means,) = factors_of(moments.blocks[-1:])
     if request.is_tuned or request.n_components is None:
         variances, projections = la.eigenvalues_and_projections(moments.total, means)

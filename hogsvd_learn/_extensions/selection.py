@@ -45,12 +45,13 @@ class Request:
             return None
         return self.n_components + 1  # the next shows that no isolated one is left
 
-    def require_rank(self, rank: int) -> None:
-        if (self.n_components or 1) > rank:
-            raise ValueError(
-                f"n_components={self.n_components} is more than the rank of the data, "
-                f"{rank}. Set n_components={rank} or fewer, or n_components=None."
-            )
+
+def require_rank(n_components: int | None, rank: int) -> None:
+    if (n_components or 1) > rank:
+        raise ValueError(
+            f"n_components={n_components} is more than the rank of the data, {rank}. "
+            f"Set n_components={rank} or fewer, or n_components=None."
+        )
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Components:
     rank: int
     pi: float
     shrinkage: float
+    ridge_root: float = 0.0  # √(γμ), in the columns' units
     intercepts: Array | None = None  # what to add to the coordinates
 
     def rescale(self, units: Array) -> None:

@@ -44,7 +44,7 @@ def _class_energies(
         images = centred_product(block.X, directions, origins[0], intercepts)
         if len(origins) > 1:
             images -= shifts[block.codes]
-        energies += _class_indicator(block, scales) @ images**2
+        energies += class_indicator(block, scales) @ images**2
     return energies
 
 
@@ -53,7 +53,7 @@ def row_weights(table: Table, scales: Array) -> Array:
     return weights if table.weights is None else weights * table.weights
 
 
-def _class_indicator(table: Table, scales: Array) -> Any:
+def class_indicator(table: Table, scales: Array) -> Any:
     """The sparse matrix that sums weighted rows by class."""
     entries = row_weights(table, scales), table.codes, np.arange(table.shape[0] + 1)
     return sparse.csc_array(entries, shape=(len(scales), table.shape[0]))
@@ -66,7 +66,7 @@ def class_sums(source: Source, scales: Array) -> Array:
 def _class_sums(table: Table, scales: Array) -> Array:
     sums = np.zeros((len(scales), table.shape[1]))
     for block in table.row_blocks(1):
-        part = _class_indicator(block, scales) @ block.X
+        part = class_indicator(block, scales) @ block.X
         sums += part.toarray() if sparse.issparse(part) else part
     return sums
 

@@ -13,10 +13,7 @@ from .._linalg import routines as la
 from .._linalg.routines import SAFE_SQUARES, Array
 from .._progress import stage
 from .summary import Summary, merge_by_class
-from .table import Source, Table, centred_product, check_finite
-
-# Above this share of stored entries, BLAS on dense blocks beats a sparse product.
-_SPARSE_PRODUCT_DENSITY = 0.05
+from .table import Source, Table, centred_product, check_finite, is_thin
 
 
 @dataclass(frozen=True)
@@ -65,15 +62,12 @@ def _summarise(
 def _block_summaries(
     table: Table, products: type | None, centre: bool, projection: Projection | None
 ) -> Iterator[tuple[int, Summary]]:
-    n_rows, width = table.shape
-    is_sparse = sparse.issparse(table.X)
-    is_thin = is_sparse and table.X.nnz < _SPARSE_PRODUCT_DENSITY * n_rows * width
     if projection is not None:
-        width = len(projection.basis) if is_sparse else width
+        width = len(projection.basis) if sparse.issparse(table.X) else table.shape[1]
         for code, rows, weights in table.class_blocks(width):
             rows = centred_product(rows, projection.basis, projection.mean)
             yield code, Summary.of_rows(rows, weights, centre=centre)
-    elif products and is_thin:
+    elif products and is_thin(table.X):
         for code, rows, weights in table.class_blocks(1):
             if (summary := _sparse_gram(rows, weights, centre)) is not None:
                 yield code, summary

@@ -21,6 +21,7 @@ BLOCK_VALUES = 2**21
 _WINDOW_VALUES = 3 * 2**24
 # A mean this far from the origin, in units of the result, is subtracted first.
 _FAR_MEAN = 1e4
+_THIN_DENSITY = 0.05  # where the two took the same time
 
 
 class Source(Protocol):
@@ -108,6 +109,11 @@ def _gather(X: Any, rows: Array) -> Any:
     if isinstance(X, np.ndarray) and X.flags.f_contiguous and not X.flags.c_contiguous:
         return X.T.take(rows, axis=1).T  # as data frames hold it; reads in order
     return X[rows]
+
+
+def is_thin(X: Any) -> bool:
+    """Whether a sparse product of X beats BLAS on dense blocks."""
+    return sparse.issparse(X) and X.nnz < _THIN_DENSITY * X.shape[0] * X.shape[1]
 
 
 def as_float64(X: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._extensions.common import reaches_zero, rules_out_common, unshrunk_isolation
 from .._extensions.discriminant import DiscriminantRequest, find_features
-from .._extensions.selection import Components, Request
+from .._extensions.selection import Components, Request, require_rank
 from .._extensions.shrinkage import SecondMoments, ShrunkClasses
 from .._extensions.shrunk_spectrum import NearlySingularError, diagonalise_shrunk
 from .._linalg import routines as la
@@ -161,7 +161,7 @@ def _components(prepared: _Prepared, request: Request) -> Components | Declined:
     keeps_last = keeps_all or request.order == "common"
     if keeps_last and prepared.faintest < _FAINT**0.5 * ridge:
         return _TOO_FAINT
-    request.require_rank(moments.rank)
+    require_rank(request.n_components, moments.rank)
     # With none to look for, the leading eigenvectors may be enough.
     request = replace(request, finds_common=prepared.may_have_common)
     # Isolation is a square, so the error is squared too.
@@ -183,4 +183,4 @@ def _components(prepared: _Prepared, request: Request) -> Components | Declined:
     if found.directions.isolation[: found.n_kept].min() < _FAINT:
         return _TOO_FAINT
     found.rescale(np.array([np.sqrt(1 - request.shrinkage)]))  # left out so far
-    return found
+    return replace(found, ridge_root=np.sqrt((1 - request.shrinkage) * ridge))

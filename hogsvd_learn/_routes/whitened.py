@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from .._extensions.common import with_common_restored
 from .._extensions.discriminant import DiscriminantRequest, find_features
 from .._extensions.principal_axes import PrincipalAxes
-from .._extensions.selection import Components, Request
+from .._extensions.selection import Components, Request, require_rank
 from .._linalg.blocks import factors_of
+from .._linalg.routines import norm
 from .._method.classes import WhitenedClasses
 from .._method.spectrum import diagonalise
 from .._method.thin_qr import thin_qr
@@ -40,8 +41,9 @@ class Whitened:
     def _components(self, request: Request) -> Components:
         if isinstance(request, DiscriminantRequest):
             return find_features(self._axes.second_moments(), request)
-        classes, rank = self.classes, self.classes.rank
-        request.require_rank(rank := min(self.max_rank or rank, rank))
+        classes = self.classes
+        rank = min(self.max_rank or classes.rank, classes.rank)
+        require_rank(request.n_components, rank)
         if not request.shrinkage:
             classes = self._axes.classes if rank < classes.rank else classes
             spectrum = diagonalise(classes, request.pi, request.class_names)
@@ -50,4 +52,6 @@ class Whitened:
         spectrum = diagonalise(shrunk, request.pi, request.class_names)
         if request.finds_common:
             spectrum = with_common_restored(spectrum, shrunk, request.tol)
-        return components_of(shrunk, spectrum, request, shrunk.unshrunk_isolation)
+        found = components_of(shrunk, spectrum, request, shrunk.unshrunk_isolation)
+        root = norm(self._axes.values) * (request.shrinkage / rank) ** 0.5
+        return replace(found, ridge_root=root)

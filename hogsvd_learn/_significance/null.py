@@ -1,6 +1,6 @@
 """A statistic's values under shuffled labels, and the p-values that they give."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,21 +27,24 @@ class Null:
     @classmethod
     def of(
         cls,
-        statistic: Statistic,
+        statistics: Sequence[Statistic],
         size: int,
         shuffler: Shuffler,
         seeds: Array,
         n_jobs: int | None,
         verbose: bool,
     ) -> "Null":
-        """One value a seed. ``size`` is that of the statistic's square matrices."""
+        """For each seed's shuffle, the largest of the statistics.
+
+        ``size`` is that of their square matrices.
+        """
         values: list[float] = []
         with (
             blas_threads_for(size),  # for workers that are threads
             tqdm(total=len(seeds), unit="shuffle", disable=not verbose) as progress,
         ):
             for batch in Parallel(n_jobs, return_as="generator")(
-                delayed(_batch)(statistic, size, shuffler, seeds[part])
+                delayed(_batch)(statistics, size, shuffler, seeds[part])
                 for part in slices(len(seeds), -(-len(seeds) // _BATCHES))
             ):
                 values.extend(batch)
@@ -65,10 +68,11 @@ class Null:
 
 
 def _batch(
-    statistic: Statistic, size: int, shuffler: Shuffler, seeds: Array
+    statistics: Sequence[Statistic], size: int, shuffler: Shuffler, seeds: Array
 ) -> list[float]:
     with blas_threads_for(size):
-        return [statistic(shuffler.shuffled(seed)) for seed in seeds]
+        shuffles = map(shuffler.shuffled, seeds)
+        return [max(each(codes) for each in statistics) for codes in shuffles]
 
 
 def check_level(n_permutations: int, alpha: float) -> None:

@@ -1,7 +1,6 @@
 """Which components are more class-specific than shuffled labels would make them."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -138,7 +137,7 @@ def permutation_test(
     if model.center == "class" and model.shrinkage:
         # A shuffle puts any gap between the means into the scatter and the ridge.
         variants.append(variants[0].of_residuals())
-    largest = partial(_largest, variants)
+    largest = [refits.largest for refits in variants]
     null = Null.of(largest, variants[0].size, shuffler, seeds, n_jobs, verbose)
     observed = model.relative_eigenvalues_ if model.pi_ else model.eigenvalues_
     pvalues, threshold = null.pvalues(observed), null.threshold(alpha)
@@ -156,7 +155,3 @@ def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:
             "that it sees. Settings chosen on the same labels would bias the test."
         )
     check_level(n_permutations, alpha)
-
-
-def _largest(variants: list[Refits], codes: Array) -> float:
-    return max(refits.largest(codes) for refits in variants)

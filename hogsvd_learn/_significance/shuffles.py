@@ -1,6 +1,6 @@
 """Shuffles of the labels that respect the groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,11 @@ from scipy.special import gammaln
 from .._input.classes import encode_groups
 from .._input.labels import SKIPPED
 from .._linalg.routines import Array
+
+# Bundles leave each class at least this many blocks, and this many for each class that
+# there is. A shuffle then gives every class some of every other.
+_LEAST_BUNDLES, _BUNDLES_A_CLASS = 100, 10
+_LEAST_BUNDLE_SIZE = 4  # smaller ones save no time
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,27 @@ class Shuffler:
             if np.array_equal(labels[firsts][members], labels):
                 blocks, labels, strata = members, labels[firsts], np.zeros_like(firsts)
         return cls(len(codes), used, blocks, labels, strata)
+
+    def bundled(self, seed: int) -> "Shuffler":
+        """For long data: blocks of one label and stratum, joined at random in bundles.
+
+        Under the null the bundles are exchangeable too, and far fewer.
+        """
+        counts = np.bincount(self.labels)
+        size = counts.min() // max(_LEAST_BUNDLES, _BUNDLES_A_CLASS * len(counts))
+        if size < _LEAST_BUNDLE_SIZE:
+            return self
+        cells = self.strata * len(counts) + self.labels
+        order = np.lexsort((np.random.default_rng(seed).random(len(cells)), cells))
+        places = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+        is_first, bundles = places % size == 0, np.empty_like(order)
+        bundles[order], firsts = np.cumsum(is_first) - 1, order[is_first]
+        return replace(
+            self,
+            blocks=bundles[self.blocks],
+            labels=self.labels[firsts],
+            strata=self.strata[firsts],
+        )
 
     def shuffled(self, seed: int) -> Array:
         keys = np.random.default_rng(seed).random(len(self.labels))

@@ -30,6 +30,7 @@ def load(folder, name):
     [path for folder in FORMATS for path in sorted(folder.glob("*.pickle"))],
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_released_pickles_behave_as_they_did(path):
     folder, name = path.parent, path.stem
     model = load(folder, name)
@@ -44,6 +45,7 @@ def test_released_pickles_behave_as_they_did(path):
                 assert_array_equal(found[key], value, err_msg=key)
 
 
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_format_1_ranks_by_loading_where_it_can():
     for name in ("IncrementalHOGSVD", "mid_stream"):
         old, new = load(FORMATS[0], name), record.fitted()[name]

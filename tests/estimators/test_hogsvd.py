@@ -149,6 +149,7 @@ def test_n_components_truncates_but_keeps_both_subspaces(planted, order, pi, tol
         assert_allclose(few.reconstruct(X, part), full.reconstruct(X, part), atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:component_order=.common. leads")
 def test_component_order(digits):
     falling = HOGSVD(shrinkage=0.5).fit(*digits)
     rising = HOGSVD(shrinkage=0.5, component_order="common").fit(*digits)

@@ -47,6 +47,7 @@ def test_warns_on_wide_data():
         (HOGSVDSpatialFilter(5, shrinkage=0.5), SCALED[:, :, None].repeat(64, axis=2)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:component_order=.common. leads")
 def test_is_quiet_if_the_means_are_kept_or_not_wanted(model, X):
     assert model.fit(X, y).classes_.tolist() == [0, 1]
 

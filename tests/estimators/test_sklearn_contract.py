@@ -11,6 +11,7 @@ from hogsvd_learn import (
     HOGSVD,
     HOGSVDCV,
     DiscriminantHOGSVD,
+    FactorHOGSVD,
     HOGSVDSpatialFilter,
     IncrementalHOGSVD,
 )
@@ -25,6 +26,7 @@ ESTIMATORS = [
     HOGSVD(solver="randomized", max_rank=8, random_state=0),
     DiscriminantHOGSVD(),
     DiscriminantHOGSVD(shrinkage=0.3, solver="randomized", max_rank=8, random_state=0),
+    FactorHOGSVD(n_permutations=19),
     IncrementalHOGSVD(),
     IncrementalHOGSVD(center="global", batch_size=7),
     HOGSVDCV(pis=["auto", 1], shrinkages=[0.5, 0.1]),

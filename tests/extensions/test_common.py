@@ -42,6 +42,7 @@ def own_isolation(X, y, filters):
 
 @pytest.mark.parametrize("sizes", [(40, 30, 50), (40, 30), (5, 4, 6)])
 @pytest.mark.parametrize("model", MODELS, ids=str)
+@pytest.mark.filterwarnings("ignore:component_order=.common. leads")
 def test_a_flattened_direction_is_not_common(model, sizes):
     X, y = with_faint_columns(sizes)
     assert HOGSVD(shrinkage=0.5).fit(X, y).isolation_.min() < model.tol

@@ -85,6 +85,7 @@ def test_small_pi_and_tol_need_qr(options, route):
 
 @pytest.mark.parametrize("edge", [1.0, 1e-6 / 4])
 @pytest.mark.parametrize("n", [5, 26])
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_formulas_in_pi_meet(edge, n):
     X, y = h.random_classes(sizes=(17, 8, 9, 6), n=n)
     below, above = (HOGSVD(pi=edge * f).fit(X, y) for f in (1 - 1e-12, 1 + 1e-12))

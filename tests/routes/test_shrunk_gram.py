@@ -254,6 +254,7 @@ def test_verbose_shows_the_stages(kind, wrap, capsys):
         ({"n_components": 3, "component_order": "common"}, False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:component_order=.common. leads")
 def test_components_that_the_ridge_blurs_are_whitened(options, is_direct):
     X, y = load_breast_cancer(return_X_y=True)
     model = HOGSVD(shrinkage=0.5, **options)

@@ -114,6 +114,7 @@ def test_unshrunk_wide_data_has_nothing_significant(sizes, center):
 )
 @pytest.mark.parametrize("kind", ["tall", "wide", "sparse", "trials", "short trials"])
 @pytest.mark.filterwarnings("ignore:X has 6 channels but only 3 times")
+@pytest.mark.filterwarnings("ignore:component_order=.common. leads")
 def test_the_null_is_that_of_whole_refits(kind, options, monkeypatch):
     rows, labels = h.random_classes(sizes=(12, 9, 15), n=50 if kind == "wide" else 6)
     rows *= np.geomspace(1, 30, rows.shape[1])

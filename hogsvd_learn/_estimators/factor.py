@@ -1,0 +1,271 @@
+"""The factors that noisy classes share and own."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._extensions.factors import KINDS, FactorRequest, Factors, find_factors
+from .._extensions.signal import Signal, find_signal
+from .._input import parameters
+from .._input.labels import Labels
+from .._input.names import warn_if_reordered
+from .._linalg.routines import Array
+from .._method.spectrum import largest_deviation, tau_of_deviation
+from .._passes.sources import training_source
+from .._passes.spreads import Spreads
+from .._passes.stack import Setup
+from .._passes.weighted import WeightedRows
+from .._progress import showing
+from .._significance.null import Null, check_level, warn_if_powerless
+from .._significance.shuffles import Shuffler
+from .._warn import warn
+from .base import checked_generator
+from .tabular import RowTransformer
+
+# Of 1/N. A small π makes the test look for directions that some class lacks.
+_AUTO_PI = 0.01
+# With fewer rows, a class often seems to lack a factor that it has.
+_FEW_ROWS = 8
+
+
+class FactorHOGSVD(RowTransformer):
+    """The factors of noisy rows, and which classes use each: one, some or all.
+
+    A factor is a pattern over the columns along which rows vary, such as a set of genes
+    that rise and fall together. The fit finds how many factors stand out from the
+    noise, takes the HO-GSVD of those alone, and tests by shuffling the labels whether
+    the classes really differ in them. It compares how the classes vary about their own
+    means, so a mere shift between classes is no factor. The result does not depend on
+    the columns' units or offsets.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        How many factors to fit. The default is as many as stand out from the noise, up
+        to 100, half the columns, and half the rows of the median class.
+    pi : float or "auto", default="auto"
+        π, from 0 to inf. Here "auto" is 0.01 / n_classes, since a small π is best at
+        finding factors that some class lacks.
+    threshold : float, default=0.15
+        A class uses a factor if its variance along it, less its noise, is at least this
+        fraction of the strongest class's.
+    alpha : float, default=0.05
+        If the labels mean nothing, this bounds the chance that any factor is called
+        isolated or partial.
+    n_permutations : int, default=199
+        How many times to shuffle the labels; at least ``1 / alpha - 1``.
+    n_jobs : int, optional
+        How many processes to shuffle in. It does not change the result.
+    random_state : int or RandomState, optional
+        Seeds the shuffles.
+    verbose : bool, default=False
+        Show the progress of ``fit``.
+
+    Attributes
+    ----------
+    components_, filters_ : ndarray of shape (n_components, n_features)
+        The factors' patterns, and the filters that give their coordinates, both in the
+        columns' units. Coordinates have unit variance within the average class.
+    component_kinds_ : ndarray of shape (n_components,)
+        "isolated" (one class uses it), "partial" (some do), "common" (all do) or
+        "unclear" (some class seems to lack it, but that may be chance). The factors
+        come in this order, and within a kind by the most variance that they explain.
+    membership_ : ndarray of shape (n_classes, n_components)
+        Whether each class uses each factor.
+    pvalues_ : ndarray of shape (n_components,)
+        Of a difference between the classes, corrected for testing all the factors.
+    explained_variance_ratio_ : ndarray of shape (n_classes, n_components)
+        The fraction of a class's variance that a factor explains alone, on standardised
+        columns. Factors overlap, so the fractions need not add up.
+    isolated_components_, isolated_classes_, common_components_, component_classes_
+        As for :class:`HOGSVD`, but common means used by all, not used equally.
+    singular_values_, eigenvalues_, relative_eigenvalues_, isolation_
+        As for :class:`HOGSVD`, with the classes counting equally. The eigenvalues are
+        Rayleigh quotients of T_π, and the isolation comes from the shares alone.
+    mean_ : ndarray of shape (n_features,)
+        The mean of all the rows.
+    classes_, n_components_, n_features_in_, feature_names_in_, pi_
+        As seen or used.
+
+    Examples
+    --------
+    >>> from hogsvd_learn import FactorHOGSVD
+    >>> from hogsvd_learn.datasets import make_factors
+    >>> X, y = make_factors(random_state=0)
+    >>> FactorHOGSVD(random_state=0).fit(X, y).component_kinds_.tolist()
+    ['isolated', 'isolated', 'partial', 'common', 'common']
+    """
+
+    component_kinds_: Array
+    membership_: Array
+    pvalues_: Array
+    explained_variance_ratio_: Array
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        pi: float | str = "auto",
+        threshold: float = 0.15,
+        alpha: float = 0.05,
+        n_permutations: int = 199,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.pi = pi
+        self.threshold = threshold
+        self.alpha = alpha
+        self.n_permutations = n_permutations
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Find the factors, and test them.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        y : array-like of shape (m,)
+            Class labels. Every class needs two rows or more.
+        groups : array-like of shape (m,), optional
+            Subjects, batches or the like, whose rows are not independent. They are
+            shuffled as in :func:`permutation_test`.
+
+        Returns
+        -------
+        self
+        """
+        parameters.check_count(self.n_components, "n_components")
+        parameters.check_pi(self.pi)
+        parameters.check_proportion(self.threshold, "threshold")
+        check_level(self.n_permutations, self.alpha)
+        generator = checked_generator(self.random_state)
+        rows, labels = self._labelled_rows(X, y, None)
+        labels, columns = self._training_labels(labels), rows.column_state()
+        _require_variation(labels)
+        warn_if_reordered(X, groups, "groups")
+        shuffler = Shuffler.of(labels.codes, groups)
+        pi = parameters.resolve_pi(self.pi, len(labels.classes))
+        pi *= _AUTO_PI if isinstance(self.pi, str) else 1
+
+        seed, *seeds = generator.randint(2**31, size=1 + self.n_permutations)
+        setup = Setup("class", None, None, None, "auto")
+        data = WeightedRows.of(training_source(rows, labels), labels, rows.eps, setup)
+        with showing(self.verbose):
+            signal = find_signal(
+                Spreads.of(data, labels.codes), self.n_components, seed
+            )
+            scores, codes = signal.data.rows.project(signal.axes * signal.multipliers)
+            if groups is not None:
+                signal.data.rows.require_order(codes)
+            bundles = Shuffler.of(codes, groups).bundled(seed)
+            null_of = partial(
+                Null.of,
+                shuffler=bundles,
+                seeds=np.array(seeds),
+                n_jobs=self.n_jobs,
+                verbose=self.verbose,
+            )
+            request = FactorRequest(pi, self.threshold, self.alpha, bundles, null_of)
+            found = find_factors(signal, scores, codes, request)
+        self._review(signal, labels, shuffler)
+        mean = np.average(data.origins, axis=0, weights=labels.counts)
+        norms = signal.data.spreads * signal.data.units
+        shared = {"mean_": mean, "_column_norms": norms}
+        self._replace_state(columns | shared | _state(found, labels.classes, pi))
+        return self
+
+    def describe(self) -> pd.DataFrame:
+        """One row for each factor, indexed by its output name.
+
+        Returns
+        -------
+        DataFrame
+            As :meth:`HOGSVD.describe` gives, with the factor's ``kind``, the classes
+            that it is ``used_by``, its ``pvalue``, and for each class
+            ``explained_<label>``: the fraction of that class's variance.
+        """
+        table = super().describe().assign(kind=self.component_kinds_)
+        users = [tuple(self.classes_[column].tolist()) for column in self.membership_.T]
+        table.insert(2, "used_by", users)
+        table.insert(3, "pvalue", self.pvalues_)
+        ratios = zip(
+            self.classes_.tolist(), self.explained_variance_ratio_, strict=True
+        )
+        explained = {f"explained_{label}": ratio for label, ratio in ratios}
+        return pd.concat([table, pd.DataFrame(explained, table.index)], axis=1)
+
+    @property
+    def _centres_classes(self) -> bool:
+        return True
+
+    def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
+        if not isinstance(components, str) or components == "other":
+            return super()._indices_of(components)
+        parameters.check_choice(components, "components", (*KINDS, "other"))
+        return np.flatnonzero(self.component_kinds_ == components)
+
+    def _review(self, signal: Signal, labels: Labels, shuffler: Shuffler) -> None:
+        """Warn if the data cannot show what the user is after."""
+        if signal.variances[0] <= signal.edge:
+            warn(
+                "No factor stands out from the noise: within the classes, the columns "
+                "vary as if they were independent. What is kept is marked 'unclear'. "
+                "More rows, or fewer columns of pure noise, may show some."
+            )
+        if signal.cap_reason:
+            warn(
+                f"More than {len(signal.axes)} factors stand out from the noise, but "
+                f"the count is capped at {signal.cap_reason}, so the weakest are left "
+                "out. Set n_components to choose the count yourself."
+            )
+        if labels.counts.min() < _FEW_ROWS:
+            label = labels.classes.tolist()[labels.counts.argmin()]
+            warn(
+                f"Class {label!r} has only {labels.counts.min()} rows, too few to show "
+                "which factors it uses. Add rows, merge it with another, or drop it."
+            )
+        warn_if_powerless(shuffler, self.alpha)
+
+
+def _require_variation(labels: Labels) -> None:
+    if single := labels.classes[labels.counts == 1].tolist():
+        raise ValueError(
+            f"The classes {single[:10]} have only 1 sample each, but factors describe "
+            "how rows vary within a class. Drop those rows, or relabel them."
+        )
+
+
+def _state(found: Factors, classes: Array, pi: float) -> dict[str, Any]:
+    n_classes, (k, width) = len(classes), found.patterns.shape
+    isolated, common = (np.flatnonzero(found.kinds == kind) for kind in KINDS[::2])
+    isolation = ((found.shares - 1 / n_classes) ** 2).sum(axis=1) / (1 - 1 / n_classes)
+    return {
+        "classes_": classes,
+        "pi_": pi,
+        "n_components_": k,
+        "_n_features_out": k,
+        "components_": found.patterns,
+        "filters_": found.filters,
+        "component_kinds_": found.kinds,
+        "component_classes_": classes[found.owners],
+        "membership_": found.membership.T,
+        "pvalues_": found.pvalues,
+        "explained_variance_ratio_": found.explained.T,
+        "singular_values_": np.sqrt(found.shares.T),
+        "eigenvalues_": tau_of_deviation(found.deviations, pi, n_classes),
+        "relative_eigenvalues_": found.deviations / largest_deviation(pi, n_classes),
+        "isolation_": isolation,
+        "isolated_components_": found.patterns[isolated],
+        "isolated_classes_": classes[found.owners[isolated]],
+        "common_components_": found.patterns[common],
+        "_isolated": isolated,
+        "_common": common,
+        "_extra_filters": np.empty((0, width)),
+    }

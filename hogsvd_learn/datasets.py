@@ -1,0 +1,100 @@
+"""Tables with a known answer, for examples and tests."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ._input import parameters as _parameters
+from ._linalg.routines import Array as _Array
+
+__all__ = ["make_factors"]
+
+_DEFAULT_MEMBERSHIP = ((1, 0, 0, 1, 1), (0, 1, 1, 1, 1), (0, 0, 1, 1, 1))
+
+
+def make_factors(
+    n_samples: int | Sequence[int] = 300,
+    n_features: int = 60,
+    *,
+    membership: Any = None,
+    noise: float = 1.0,
+    random_state: Any = None,
+    return_truth: bool = False,
+) -> tuple[_Array, ...]:
+    """Noisy rows of several classes, which vary along known factors.
+
+    Each factor moves its own run of neighbouring columns, in the classes that use it.
+    A last run of columns is only noise. The classes all have mean zero.
+
+    Parameters
+    ----------
+    n_samples : int or list of int, default=300
+        The number of rows, shared evenly among the classes; or each class's number.
+    n_features : int, default=60
+        At least the number of factors.
+    membership : array-like of shape (n_classes, n_factors), optional
+        Whether each class uses each factor. The default has three classes and five
+        factors: one for class 0 alone, one for class 1 alone, one for classes 1 and 2,
+        and two for all.
+    noise : float, default=1.0
+        The standard deviation of the noise. A factor's entries are from 1 to 2 in size.
+    random_state : int or RandomState, optional
+    return_truth : bool, default=False
+        Also return the patterns and the membership.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, n_features)
+    y : ndarray of shape (n_samples,)
+        The classes, numbered from 0.
+    components : ndarray of shape (n_factors, n_features)
+        Only with ``return_truth``.
+    membership : ndarray of shape (n_classes, n_factors)
+        Only with ``return_truth``.
+
+    Examples
+    --------
+    >>> from hogsvd_learn.datasets import make_factors
+    >>> X, y = make_factors([50, 20], 10, membership=[[1, 1], [0, 1]])
+    >>> X.shape
+    (70, 10)
+    """
+    used = np.array(_DEFAULT_MEMBERSHIP if membership is None else membership)
+    if used.ndim != 2 or len(used) == 0 or not np.isin(used, (0, 1)).all():
+        raise ValueError(
+            "membership must be a table of True and False, with a row for each class "
+            f"and a column for each factor; got {membership!r}."
+        )
+    n_classes, n_factors = used.shape
+    _parameters.check_count(n_features, "n_features", optional=False)
+    _parameters.check_fraction(noise, "noise", below=np.inf)
+    if n_features < n_factors:
+        raise ValueError(
+            f"n_features={n_features} is too few to give each of {n_factors} factors a "
+            "column. Raise it, or leave factors out of membership."
+        )
+    rng = check_random_state(random_state)
+    y = rng.permutation(_labels(n_samples, n_classes))
+
+    components = np.zeros((n_factors, n_features))
+    runs = np.array_split(np.arange(n_features), n_factors + 1)
+    for pattern, run in zip(components, runs, strict=False):
+        pattern[run] = rng.uniform(1, 2, len(run)) * rng.choice([-1, 1], len(run))
+    scores = rng.standard_normal((len(y), n_factors)) * used[y]
+    X = scores @ components + noise * rng.standard_normal((len(y), n_features))
+    return (X, y, components, used.astype(bool)) if return_truth else (X, y)
+
+
+def _labels(n_samples: Any, n_classes: int) -> _Array:
+    for count in n_samples if np.ndim(n_samples) else [n_samples]:
+        _parameters.check_count(count, "n_samples", optional=False)
+    if not np.ndim(n_samples):
+        return np.arange(n_samples) % n_classes
+    if len(n_samples) != n_classes:
+        raise ValueError(
+            f"n_samples has {len(n_samples)} entries, but membership has {n_classes} "
+            "classes. Give one number for each, or one for all."
+        )
+    return np.repeat(np.arange(n_classes), n_samples)
