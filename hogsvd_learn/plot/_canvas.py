@@ -9,6 +9,18 @@ from .._result import HOGSVDResult
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+PALETTE = (
+    BLUE,
+    ORANGE,
+    GREEN,
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "black",
+    "#882255",
+    "#999933",
+    "#999999",
+)
 # Without this, matplotlib would read a label such as "$5 to $10" as mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 RING: dict[str, Any] = {

@@ -16,6 +16,9 @@ from hogsvd_learn import (
     DiscriminantHOGSVD,
     HOGSVDSpatialFilter,
     IncrementalHOGSVD,
+    datasets,
+    plot,
+    theory,
 )
 from hogsvd_learn._estimators.base import FORMAT_VERSION
 
@@ -80,7 +83,7 @@ def behaviour(model):
 def signatures():
     """The name, kind and default of each public parameter."""
     callables = {}
-    for module in (hogsvd_learn, hogsvd_learn.plot, hogsvd_learn.theory):
+    for module in (hogsvd_learn, datasets, plot, theory):
         for name in module.__all__:
             item = callables[name] = getattr(module, name)
             members = inspect.getmembers(item) if inspect.isclass(item) else []

@@ -1,0 +1,156 @@
+"""Which classes use each factor, and how much of their variance it explains."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+
+from .._estimators.factor import FactorHOGSVD
+from .._extensions.selection import classes_in_turn
+from .._input.parameters import check_count
+from .._linalg.routines import Array
+from . import _canvas as canvas
+
+_CELL = (0.42, 0.27)  # inches
+_LETTER = 0.07  # the width of a small one
+
+
+class FactorDisplay:
+    """A grid of factors and classes, shaded by the variance explained.
+
+    Each row is a factor, grouped by kind and labelled with its leading columns. A dot
+    marks each class that uses it.
+
+    Parameters
+    ----------
+    explained_variance_ratio, membership : ndarray of shape (n_classes, k)
+    kinds, numbers : list of length k
+    leading_features : list of k lists of names
+    class_names : list of length n_classes
+    n_factors : int, optional
+        How many there are in all, if these are only some.
+
+    Attributes
+    ----------
+    figure_, ax_, image_
+        The figure, the axes, and the shaded grid.
+    """
+
+    def __init__(
+        self,
+        explained_variance_ratio: Array,
+        *,
+        membership: Array,
+        kinds: Sequence[str],
+        numbers: Sequence[int],
+        leading_features: Sequence[Sequence[object]],
+        class_names: Sequence[object],
+        n_factors: int | None = None,
+    ) -> None:
+        self.explained_variance_ratio = explained_variance_ratio
+        self.membership = membership
+        self.kinds = kinds
+        self.numbers = numbers
+        self.leading_features = leading_features
+        self.class_names = class_names
+        self.n_factors = n_factors
+
+    @classmethod
+    def from_estimator(
+        cls, model: Any, *, max_factors: int = 30, n_features: int = 3, ax: Any = None
+    ) -> Self:
+        """Plot a fitted :class:`FactorHOGSVD`.
+
+        Parameters
+        ----------
+        model : fitted FactorHOGSVD
+        max_factors : int, default=30
+            If there are more, the kinds take turns to give their first ones.
+        n_features : int, default=3
+            How many columns to name for each factor, as ``top_features`` ranks them.
+        ax : matplotlib Axes, optional
+        """
+        if not isinstance(canvas.fitted(model), FactorHOGSVD):
+            raise ValueError(
+                f"FactorDisplay takes a FactorHOGSVD; got {type(model).__name__}. For "
+                "the other estimators, use SpectrumDisplay or ComponentsDisplay."
+            )
+        check_count(max_factors, "max_factors", optional=False)
+        check_count(n_features, "n_features", optional=False)
+        kinds = np.unique(model.component_kinds_, return_inverse=True)[1]
+        shown = np.sort(classes_in_turn(kinds)[:max_factors])
+        names = model.top_features(n_features)["feature"].to_numpy(object)
+        return cls(
+            model.explained_variance_ratio_[:, shown],
+            membership=model.membership_[:, shown],
+            kinds=model.component_kinds_[shown].tolist(),
+            numbers=shown.tolist(),
+            leading_features=names.reshape(len(kinds), -1)[shown].tolist(),
+            class_names=model.classes_.tolist(),
+            n_factors=len(kinds),
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        percents = 100 * self.explained_variance_ratio.T
+        k, n_classes = percents.shape
+        names = canvas.checked_names(self.class_names, n_classes, "class_names")
+        leading = [", ".join(map(canvas.short, row)) for row in self.leading_features]
+        longest = max(len(canvas.short(name)) for name in names)
+        width = max(n_classes * _CELL[0], 1.5)
+        is_slanted = longest * _LETTER > 0.9 * width / n_classes
+        inches = (
+            1.4 + width + _LETTER * max(map(len, leading)),
+            1.2 + max(k, 3) * _CELL[1] + is_slanted * 0.7 * _LETTER * longest,
+        )
+        self.ax_ = ax = canvas.axes_or_new(ax, inches)
+        self.figure_ = ax.figure
+
+        # The root keeps weak factors visible beside a strong one.
+        norm = canvas.pyplot().matplotlib.colors.PowerNorm(0.5, 0, percents.max() or 1)
+        self.image_ = ax.imshow(percents, "Blues", norm=norm, aspect="auto")
+        rows, columns = np.nonzero(self.membership.T)
+        ax.scatter(
+            columns, rows, s=26, color="black", edgecolors="white", linewidths=0.8
+        )
+        slant = {"rotation": 45, "ha": "left", "rotation_mode": "anchor"}
+        ax.xaxis.tick_top()
+        canvas.name_ticks(ax.xaxis, names, n_classes, **slant if is_slanted else {})
+        ax.set_yticks(range(k), self.numbers)
+        ax.tick_params(length=0, labelsize="small")
+        ax.set_xticks(np.arange(1, n_classes) - 0.5, minor=True)
+        ax.set_yticks(np.arange(1, k) - 0.5, minor=True)
+        ax.tick_params(which="minor", length=0)
+        ax.grid(which="minor", color="white", linewidth=0.8)
+        self._label_rows(leading)
+        self._draw_key()
+        return self
+
+    def _label_rows(self, leading: Sequence[str]) -> None:
+        ax, start = self.ax_, 0
+        beside = {
+            "xycoords": ax.get_yaxis_transform(),
+            "textcoords": "offset points",
+            "va": "center",
+            "fontsize": "small",
+        }
+        for row, text in enumerate(leading):
+            ax.annotate(text, (1, row), (6, 0), **beside, **canvas.PLAIN)
+        for kind, members in groupby(self.kinds):
+            if start:
+                ax.axhline(start - 0.5, color="black", linewidth=1)
+            ax.annotate(kind, (0, start), (-22, 0), ha="right", weight="bold", **beside)
+            start += len(list(members))
+
+    def _draw_key(self) -> None:
+        ax, k = self.ax_, len(self.kinds)
+        rows = max(k, 3)  # as the figure was sized
+        scale = ax.inset_axes((0, -1 / rows, 1, 0.45 / rows))
+        bar = self.figure_.colorbar(self.image_, cax=scale, orientation="horizontal")
+        label = "variance explained (%)\n● the class uses the factor"
+        if (self.n_factors or k) > k:
+            label += f"\n{k} of {self.n_factors} factors shown"
+        bar.set_label(label, fontsize="small")
+        scale.locator_params(axis="x", nbins=min(2 + len(self.class_names) // 2, 5))
+        scale.tick_params(labelsize="small")

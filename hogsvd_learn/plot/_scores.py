@@ -1,0 +1,148 @@
+"""The rows in two of an estimator's coordinates, by class."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._estimators.spatial import HOGSVDSpatialFilter
+from .._input.classes import encode
+from .._input.labels import read_labelled
+from .._linalg.routines import Array
+from .._passes.sources import source_of
+from .._passes.statistics import require_finite
+from .._passes.within import WithinClasses
+from . import _canvas as canvas
+
+_MARKERS = "os^Dv<>"  # with the ten colours, these give 70 different pairs
+_NAMES_A_COLUMN = 20
+_MANY_POINTS = 5000  # more than this are drawn as a bitmap, even in a PDF
+
+
+class ScoresDisplay:
+    """A scatter plot of rows in two coordinates, with a colour and marker a class.
+
+    A component that one class owns shows as that class alone spreading along its axis.
+
+    Parameters
+    ----------
+    scores : ndarray of shape (m, 2)
+    labels : array-like of shape (m,)
+    axis_labels : pair of str, optional
+
+    Attributes
+    ----------
+    figure_, ax_
+        The figure and the axes, which have one scatter for each class.
+    """
+
+    def __init__(
+        self, scores: Array, labels: Any, *, axis_labels: Sequence[str] = ("", "")
+    ) -> None:
+        self.scores = scores
+        self.labels = labels
+        self.axis_labels = axis_labels
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: Any,
+        y: Any,
+        components: Sequence[int] = (0, 1),
+        *,
+        ax: Any = None,
+    ) -> Self:
+        """Plot these rows' coordinates.
+
+        Parameters
+        ----------
+        model : fitted estimator
+            Any but :class:`HOGSVDSpatialFilter`, whose samples are not rows.
+        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        y : array-like of shape (m,)
+            What to colour by. These need not be the labels that ``fit`` saw.
+        components : pair of int, default=(0, 1)
+            The components for the horizontal and the vertical axis.
+        ax : matplotlib Axes, optional
+        """
+        if isinstance(canvas.fitted(model), HOGSVDSpatialFilter):
+            raise ValueError(
+                "ScoresDisplay takes an estimator of tables, not of trials. Plot two "
+                "columns of the filter's transform with matplotlib's scatter."
+            )
+        pair = _checked_pair(components, model.n_components_)
+        rows, labels = read_labelled(X, y, None)
+        rows.check_columns(model)
+        source = source_of(rows, labels)
+        require_finite(source)
+        # One pass gives rows and labels together, so that Dask cannot part them.
+        means = np.tile(model.mean_, (len(labels.classes), 1))
+        scores, codes = WithinClasses(source, labels.codes, means).project(
+            model.filters_[pair]
+        )
+        scores += np.broadcast_to(model._intercepts, model.n_components_)[pair]
+        table = model.describe()
+        names = [
+            _axis_label(k, table.iloc[k], model.component_classes_[k]) for k in pair
+        ]
+        return cls(scores, labels.classes[codes], axis_labels=names).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw in ``ax``, or in a new figure."""
+        classes, codes = encode(self.labels, len(self.scores))
+        n_columns = -(-len(classes) // _NAMES_A_COLUMN)
+        names = [canvas.short(label) for label in classes.tolist()]
+        beside = n_columns * (0.6 + 0.07 * max(map(len, names)))
+        self.ax_ = ax = canvas.axes_or_new(ax, (4.8 + beside, 4.4))
+        self.figure_ = ax.figure
+        size = np.clip(12_000 / len(codes), 3, 24)
+        points = [
+            ax.scatter(
+                *self.scores[codes == i].T,
+                s=size,
+                color=canvas.PALETTE[i % len(canvas.PALETTE)],
+                marker=_MARKERS[i % len(_MARKERS)],
+                alpha=0.7,
+                linewidths=0,
+                rasterized=len(codes) > _MANY_POINTS,
+            )
+            for i in range(len(classes))
+        ]
+        legend = ax.legend(
+            points,
+            [str(i) for i in range(len(names))],  # it would drop a name like "_a"
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=n_columns,
+            markerscale=(36 / size) ** 0.5,
+            fontsize="small",
+            frameon=False,
+        )
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set(text=name, **canvas.PLAIN)
+        ax.set_xlabel(self.axis_labels[0], **canvas.PLAIN)
+        ax.set_ylabel(self.axis_labels[1], **canvas.PLAIN)
+        return self
+
+
+def _checked_pair(components: Any, count: int) -> Array:
+    pair = np.asarray(components)
+    is_valid = pair.shape == (2,) and pair.dtype.kind in "iu"
+    if not (is_valid and -count <= pair.min() and pair.max() < count):
+        raise ValueError(
+            f"components must be two integers from 0 to {count - 1}; got "
+            f"{components!r}. If the model has only one component, pass (0, 0) or "
+            "refit it with n_components=2."
+        )
+    return pair % count
+
+
+def _axis_label(number: int, row: Any, owner: object) -> str:
+    kind, owner = row["kind"], canvas.short(owner)
+    if kind == "partial":
+        note = "used by " + canvas.short(", ".join(map(str, row["used_by"])))
+    else:
+        notes = {"isolated": f"isolated to {owner}", "other": f"mostly {owner}"}
+        note = notes.get(kind, kind)
+    return f"component {number} ({note})"
