@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -63,10 +64,13 @@ class FittedComponents(
         may_sketch = self.max_rank is not None and solver in ("auto", "randomized")
         return int(generator.randint(2**31)) if may_sketch else 0
 
-    def _training_labels(self, labels: Labels, n_labels: int | None = None) -> Labels:
+    def _training_labels(self, labels: Labels, lengths: Array | None = None) -> Labels:
+        """``lengths`` is how many rows each label covers, if not one."""
         if fault := misspelt_keys(self._class_weight, labels.seen):
             raise ValueError(fault)
-        warn_of_stray_classes(labels.seen, n_labels or len(labels.codes))
+        codes = labels.seen_codes
+        codes = codes if lengths is None else codes[np.cumsum(lengths) - 1]
+        warn_of_stray_classes(labels.seen, np.bincount(codes))
         labels = labels.weighted_by(self._class_weight)
         require_two_classes(labels.classes)
         return labels

@@ -202,7 +202,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         # A later batch may yet bring the class, so this is no error.
         if fault := misspelt_keys(self.class_weight, stream.seen):
             warn(fault)
-        warn_of_stray_classes(stream.classes, stream.n_rows)
+        warn_of_stray_classes(stream.classes, stream.counts)
         try:
             self.__dict__.update(self._solve(stream))
         except ValueError as error:

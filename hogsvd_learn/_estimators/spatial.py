@@ -11,13 +11,23 @@ from .._extensions.selection import Request
 from .._input.labels import Labels
 from .._input.parameters import check_choice, check_flag
 from .._input.rows import Rows
-from .._input.trials import Trials, as_rows, square_roots
+from .._input.sensors import sensor_units
+from .._input.squares import square_roots
+from .._input.trials import Trials, as_rows
 from .._linalg.routines import EPS, Array
 from .._passes.table import BLOCK_VALUES, as_float64, centred_product, output_dtype
 from .._warn import warn
 from .base import BaseHOGSVD, check_pi_and_shrinkage
 
 _OUTPUTS = ("log_power", "sources", "covariances")
+_IN_CHANNEL_UNITS = (
+    "components_",
+    "isolated_components_",
+    "common_components_",
+    "mean_",
+    "_column_norms",
+)
+_PER_CHANNEL_UNIT = ("filters_", "_extra_filters")
 # float32 rounding is about 3e-8 of a channel, and no recording holds a source so faint.
 _ROUNDING_GAIN = 1e6
 
@@ -30,6 +40,8 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
     X may be an array of shape (n_trials, n_channels, n_times), a list of trials of any
     lengths, ``mne.Epochs`` or a list of them. A stack of symmetric matrices is read as
     the trials' covariances, which give everything but ``center`` and the sources.
+    Under ``shrinkage`` or ``max_rank``, each channel type of Epochs is first scaled to
+    the same size. The attributes are always in the channels' own units.
 
     Parameters
     ----------
@@ -124,13 +136,17 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         setup = self._setup(self.solver, self.random_state)
         trials = self._read(X, self.center is not None)
         rows, labels = trials.labelled(y, sample_weight)
-        labels = self._training_labels(labels, len(trials.lengths))
+        labels = self._training_labels(labels, trials.lengths)
         if trials.n_channels > (n_times := trials.lengths.max()):
             warn(
                 f"X has {trials.n_channels} channels but only {n_times} times. If its "
                 "axes are trials, times and channels, pass np.swapaxes(X, 1, 2)."
             )
+        rows, units = self._in_like_units(rows, trials)
         state = self._decompose(rows, labels, setup, self.pi, self.shrinkage)
+        if units is not None:
+            state |= {name: state[name] * units for name in _IN_CHANNEL_UNITS}
+            state |= {name: state[name] / units for name in _PER_CHANNEL_UNIT}
         gain = np.abs(state["filters_"] * state["_column_norms"]).max()
         if gain > _ROUNDING_GAIN and self.rank_tol is None:
             warn(
@@ -220,6 +236,13 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
     def evals_(self) -> Array:
         return self.eigenvalues_
 
+    def _in_like_units(self, rows: Rows, trials: Trials) -> tuple[Rows, Array | None]:
+        """The rows and what they were divided by, if the fit compares channels."""
+        if not (self.shrinkage or self.max_rank):
+            return rows, None
+        units = sensor_units(rows.X, trials.channel_types)
+        return rows if units is None else replace(rows, X=rows.X / units), units
+
     def _filtered(self, trials: Array) -> Array:
         n_times = trials.shape[2]
         samples = centred_product(
@@ -278,7 +301,8 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
 
     def _samples(self, X: Any, y: Any, work: str) -> tuple[Rows, Labels, Array]:
         trials = self._read(X, self.center is not None)
-        return *trials.labelled(y, None), trials.lengths
+        rows, labels = trials.labelled(y, None)
+        return self._in_like_units(rows, trials)[0], labels, trials.lengths
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

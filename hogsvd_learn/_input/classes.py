@@ -17,6 +17,8 @@ from .frames import read_vector
 
 # Among no more rows than this, many classes are no sign of a measurement.
 _FEW_ROWS = 20
+# Beside classes that typically have this many rows, one of a single row is suspect.
+_FULL_CLASS = 5
 
 
 def encode(y: Any, n_rows: int) -> tuple[Array, Array]:
@@ -146,8 +148,9 @@ def _check_whole(labels: Sequence[Any]) -> None:
             )
 
 
-def warn_of_stray_classes(classes: Array, n_rows: int) -> None:
-    """Classes that are probably a slip of the keyboard, or a measurement."""
+def warn_of_stray_classes(classes: Array, counts: Array) -> None:
+    """Classes that are probably a slip of the keyboard, a total, or a measurement."""
+    n_rows = counts.sum()
     spellings: dict[str, list[str]] = {}
     for label in classes.tolist():
         if isinstance(label, str):
@@ -164,6 +167,16 @@ def warn_of_stray_classes(classes: Array, n_rows: int) -> None:
             "measurement or an identifier. Each distinct value counts as a class; to "
             "bin a measurement, use pd.qcut(y, 3, labels=False)."
         )
+    elif n_rows > _FEW_ROWS and not twins and _has_lone_rows(counts):
+        warn(
+            f"The labels {classes[counts == 1].tolist()[:10]} each have only one row, "
+            "but count as classes. If such a row is a total or its label is damaged, "
+            "drop it or correct it."
+        )
+
+
+def _has_lone_rows(counts: Array) -> bool:
+    return bool(counts.min() == 1 and np.median(counts[counts > 1]) >= _FULL_CLASS)
 
 
 def _loosely(text: str) -> str:

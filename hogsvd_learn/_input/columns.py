@@ -1,5 +1,6 @@
 """One column of any library, as a NumPy array that has lost nothing."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,6 +13,13 @@ from .._linalg.routines import EPS, Array
 
 _TIMES = (np.datetime64, np.timedelta64)  # float() would count their ticks
 _COMPLEX = (str, complex, np.complexfloating)
+BFLOAT16_EPS = 2.0**-7
+SEPARATOR_HINT = (
+    "If the table came from a file whose columns are not separated by commas, give "
+    "read_csv the separator, such as sep=';' (perhaps with decimal=',') or sep='\\t'."
+)
+# Python would also read 1_000, a lone j, and a spreadsheet's negative (0.6) as +0.6.
+_NOT_PLAIN = re.compile(r"_|^\s*\([^jJ]*$|(?<![\d.])[jJ]")
 
 
 def is_from(data: Any, library: str) -> bool:
@@ -19,10 +27,28 @@ def is_from(data: Any, library: str) -> bool:
     return any(c.__module__.split(".")[0] == library for c in type(data).__mro__)
 
 
+def is_bfloat16(values: Any) -> bool:
+    """Of PyTorch, JAX or ml_dtypes; or a list of such."""
+    if isinstance(values, list | tuple):
+        return bool(values) and is_bfloat16(values[0])
+    return str(getattr(values, "dtype", "")).endswith("bfloat16")
+
+
+def _from_torch(values: Any) -> Any:
+    """NumPy takes no tensor that has a gradient, is on a GPU, or is in bfloat16."""
+    if isinstance(values, list | tuple) and values and is_from(values[0], "torch"):
+        return [_from_torch(item) for item in values]
+    if not (is_from(values, "torch") and hasattr(values, "detach")):
+        return values
+    tensor = values.detach().cpu()
+    return (tensor.float() if is_bfloat16(tensor) else tensor).numpy()
+
+
 def without_mask(values: Any) -> Array:
-    """An ndarray with NaN, or None, for whatever was masked."""
+    """An ndarray of a NumPy type, with NaN, or None, for whatever was masked."""
     if not np.ma.is_masked(values):
-        return np.asarray(values)
+        array = np.asarray(_from_torch(values))
+        return array.astype(np.float32) if is_bfloat16(array) else array
     if values.dtype.kind in "fc":
         return np.asarray(values.filled(np.nan))
     return np.where(values.mask, np.array(None), values.data)
@@ -74,6 +100,8 @@ def as_numbers(column: Array, name: object, what: str) -> Array:
     types = set(map(type, values))
     if types in ({np.float16}, {np.float32}):
         return values.astype(types.pop())
+    if any(issubclass(kind, str | bytes) for kind in types):
+        _require_plain_text(values, name, what)
     if not any(issubclass(kind, (*_TIMES, np.complexfloating)) for kind in types):
         try:
             return values.astype(np.float64)
@@ -81,6 +109,13 @@ def as_numbers(column: Array, name: object, what: str) -> Array:
             pass
     numbers = np.array([_number(value, name, what) for value in values])
     return numbers if numbers.imag.any() else numbers.real
+
+
+def _require_plain_text(values: Array, name: object, what: str) -> None:
+    for value in values:
+        text = value.decode("latin-1") if isinstance(value, bytes) else value
+        if isinstance(text, str) and _NOT_PLAIN.search(text):
+            raise _not_numeric(name, f"text, such as {value!r}", what)
 
 
 def _number(value: Any, name: object, what: str) -> complex:
@@ -97,8 +132,17 @@ def _number(value: Any, name: object, what: str) -> complex:
 
 
 def _not_numeric(name: object, content: str, what: str) -> ValueError:
+    remedy = (
+        "Drop it, encode it (sklearn.preprocessing), or read its text as numbers "
+        "(read_csv takes decimal, thousands and na_values)."
+    )
+    if re.search(r"[;\t|]", str(name)):
+        remedy = SEPARATOR_HINT
+    elif re.search(r"'\s*\(\W?[\d.,]+\)\s*'", content):
+        remedy = (
+            "If brackets mean a negative number, convert them: "
+            r"X.replace(r'^\s*\((.*)\)\s*$', r'-\1', regex=True)."
+        )
     return ValueError(
-        f"{what} has {content}, so column {name!r} is not numeric. Drop it, encode it "
-        "(sklearn.preprocessing), or read its text as numbers (read_csv takes decimal, "
-        "thousands and na_values)."
+        f"{what} has {content}, so column {name!r} is not numeric. {remedy}"
     )

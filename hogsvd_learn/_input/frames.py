@@ -9,7 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from .._linalg.rank import Precision, storage_eps
-from .columns import column_values, is_from, precision_of, side_by_side, without_mask
+from .columns import (
+    BFLOAT16_EPS,
+    column_values,
+    is_bfloat16,
+    is_from,
+    precision_of,
+    side_by_side,
+    without_mask,
+)
 
 Names = list[object] | None
 
@@ -87,6 +95,8 @@ def read_values(
         return side_by_side(values, X.columns, len(X), what)
     if sparse.issparse(X):
         return _canonical(X) if X.ndim == 2 else X, storage_eps(X.dtype)
+    if is_bfloat16(X):
+        return _as_array(X, what), BFLOAT16_EPS
     X = _as_array(X, what)
     if X.ndim != 2 or X.dtype.kind in "biufc":
         return X, storage_eps(X.dtype)
@@ -163,6 +173,21 @@ def require_real(X: Any) -> Any:
 
 def read_vector(values: Any) -> Any:
     """One value a row, such as labels or weights, as an ndarray of any shape."""
+    vector = _vector(values)
+    if vector.dtype != object or not any(
+        map(_is_array_type, set(map(type, vector.flat)))
+    ):
+        return vector
+    # Iterating over a tensor gives tensors of one value, which are equal to no label.
+    items = (v.item() if getattr(v, "shape", None) == () else v for v in vector.flat)
+    return np.fromiter(items, object, vector.size).reshape(vector.shape)
+
+
+def _is_array_type(kind: type) -> bool:
+    return hasattr(kind, "shape") and not issubclass(kind, np.generic)
+
+
+def _vector(values: Any) -> Any:
     values, _ = unwrap(values)
     if is_dask(values):
         return read_vector(values.compute())

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._linalg.rank import Precision, RankRule
 from .._linalg.routines import Array
+from .missing import name_columns
 from .names import misplaced
 from .rows import Rows
 
@@ -91,10 +92,10 @@ def _read_matrix(matrix: Any, what: str) -> Rows:
         )
     finite = np.isfinite(array).all(axis=0)
     if not finite.all():
-        name = (rows.columns or range(rows.width))[finite.argmin()]
         raise ValueError(
-            f"{what} has NaN, infinity or a masked value in column {name!r}. Impute "
-            "those values or drop their rows."
+            f"{what} has NaN, infinity or a masked value in "
+            f"{name_columns(~finite, rows.columns)}. Impute those "
+            "values or drop their rows."
         )
     return Rows(array, rows.eps, rows.columns)
 

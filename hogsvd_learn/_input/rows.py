@@ -13,6 +13,7 @@ from sklearn.utils.validation import validate_data
 from .._linalg.rank import Precision
 from .._warn import warn
 from . import frames
+from .columns import SEPARATOR_HINT
 from .lazy import LazyRows
 from .names import first_difference, misplaced, refuse_unnamed
 
@@ -72,6 +73,7 @@ class Rows:
                 raise ValueError(
                     f"X is empty: found array with 0 {unit}(s) (shape={self.X.shape}) "
                     "while a minimum of 1 is required."
+                    + (f" {SEPARATOR_HINT}" if unit == "feature" else "")
                 )
         return self
 

@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._linalg.rank import storage_eps
-from .._linalg.routines import EPS32, Array, reciprocal, slices
+from .._linalg.routines import EPS32, Array, slices
 from .._warn import warn
 from .classes import encode
-from .columns import is_from, without_mask
+from .columns import BFLOAT16_EPS, is_bfloat16, is_from, without_mask
 from .frames import read_values, read_vector, require_real
 from .labels import Labels
 from .rounding import exactly_referenced, recorded_eps
 from .rows import Rows
+from .squares import are_covariance_matrices, refuse_cospectra, square_roots
 from .weights import read_weights
 
-# Beyond this, relative to the diagonal, a matrix is not symmetric or not semidefinite.
-_ASYMMETRY = 1e-5
-_NEGATIVITY = 1e-4
 # A covariance's rounding hides directions the size of its root. As the precision of
 # rows, these cut a little above that, for float64 and for float32.
 _ROOT_OF_DOUBLE, _ROOT_OF_SINGLE = EPS32, 2e-3
@@ -32,10 +30,12 @@ class Trials:
     runs: list[Array]
     channels: list[object] | None
     are_covariances: bool
+    eps: float  # the rounding of the type that they came in
+    channel_types: list[str] | None
 
     @classmethod
     def read(cls, X: Any) -> "Trials":
-        runs, channels = _unwrap(X)
+        runs, channels, types = _unwrap(X)
         runs = [_checked(run) for run in runs]
         if len({run.shape[1] for run in runs}) > 1:
             counts = sorted({run.shape[1] for run in runs})
@@ -47,7 +47,11 @@ class Trials:
         if len(runs) > 1 and len({run.shape[2] for run in runs}) == 1:
             runs = [np.concatenate(runs)]
         _require_finite(runs, channels)
-        return cls(runs, channels, len(runs) == 1 and _are_symmetric(runs[0]))
+        eps = (
+            BFLOAT16_EPS if is_bfloat16(X) else max(storage_eps(r.dtype) for r in runs)
+        )
+        are_covariances = len(runs) == 1 and are_covariance_matrices(runs[0])
+        return cls(runs, channels, are_covariances, eps, types)
 
     @property
     def n_channels(self) -> int:
@@ -83,14 +87,18 @@ class Trials:
 
     def _rows(self) -> Rows:
         if self.are_covariances:
-            is_double = storage_eps(self.dtype) < _ROOT_OF_DOUBLE
+            # float32 values may have been read back as float64.
+            stored = max(
+                self.eps, recorded_eps(self.runs[0].reshape(-1, self.n_channels))
+            )
+            is_double = stored < _ROOT_OF_DOUBLE
             rows = as_rows(square_roots(self.runs[0]))
             return Rows(
                 rows, _ROOT_OF_DOUBLE if is_double else _ROOT_OF_SINGLE, self.channels
             )
         parts = [as_rows(run) for run in self.runs]
         rows = parts[0] if len(parts) == 1 else np.vstack(parts)
-        eps = max(recorded_eps(rows), *(storage_eps(run.dtype) for run in self.runs))
+        eps = max(recorded_eps(rows), self.eps)
         return Rows(exactly_referenced(rows), eps, self.channels)
 
 
@@ -98,39 +106,19 @@ def as_rows(trials: Array) -> Array:
     return trials.transpose(0, 2, 1).reshape(-1, trials.shape[1])
 
 
-def square_roots(covariances: Array) -> Array:
-    """Trials of as many times as channels, which have these mean products."""
-    units = np.sqrt(np.abs(np.einsum("tii->ti", covariances), dtype=float))
-    factors = reciprocal(units)
-    correlations = covariances * factors[:, :, None] * factors[:, None, :]
-    try:
-        roots = np.linalg.cholesky(correlations)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(correlations)
-        is_negative = values[:, 0] < -_NEGATIVITY * values[:, -1]
-        is_negative |= ((units == 0) & covariances.any(axis=2)).any(axis=1)
-        if is_negative.any():
-            raise ValueError(
-                "X is a stack of symmetric matrices, so it is read as covariances, but "
-                f"matrix {is_negative.argmax()} is not positive semidefinite. Pass the "
-                "trials' covariances, or the trials themselves."
-            ) from None
-        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-    return np.sqrt(units.shape[1]) * units[:, :, None] * roots
-
-
-def _unwrap(X: Any) -> tuple[Sequence[Any], list[object] | None]:
+def _unwrap(X: Any) -> tuple[Sequence[Any], list[object] | None, list[str] | None]:
+    """The runs, and the channels' names and types if they are known."""
     if is_from(X, "mne"):
         return _unwrap_epochs([X])
     is_objects = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1
     if not ((isinstance(X, list | tuple) or is_objects) and len(X)):
-        return [X], None
+        return [X], None, None
     if all(is_from(item, "mne") for item in X):
         return _unwrap_epochs(X)
-    return [_as_array(trial)[None] for trial in X], None
+    return [_as_array(trial)[None] for trial in X], None, None
 
 
-def _unwrap_epochs(parts: Sequence[Any]) -> tuple[list[Array], list[object]]:
+def _unwrap_epochs(parts: Sequence[Any]) -> tuple[list[Array], list[object], list[str]]:
     for epochs in parts:
         if not hasattr(epochs, "drop_bad"):
             raise ValueError(
@@ -147,9 +135,15 @@ def _unwrap_epochs(parts: Sequence[Any]) -> tuple[list[Array], list[object]]:
             "X has a stimulus channel, which may give the labels away. Leave it out: "
             "X.copy().load_data().pick('data')."
         )
+    if bads := sorted({name for epochs in parts for name in epochs.info["bads"]}):
+        warn(
+            f"The channels {bads} are marked bad, but every channel of X is used. "
+            "Leave them out with X.copy().load_data().drop_channels(X.info['bads']), "
+            "or repair them with interpolate_bads()."
+        )
     # Loading drops the bad epochs in place, and these are the caller's.
     runs = [(e if e.preload else e.copy()).get_data(copy=False) for e in parts]
-    return runs, list(parts[0].ch_names)
+    return runs, list(parts[0].ch_names), parts[0].get_channel_types()
 
 
 def _as_array(values: Any) -> Array:
@@ -162,6 +156,7 @@ def _as_array(values: Any) -> Array:
 def _checked(run: Any) -> Array:
     trials = _as_array(run)
     if trials.ndim == 4:
+        refuse_cospectra(trials)
         bands_last = trials.shape[3] < trials.shape[2]
         ordered = "np.moveaxis(X, 3, 1)" if bands_last else "np.asarray(X)"
         n_times = trials.shape[2 if bands_last else 3]
@@ -193,14 +188,6 @@ def _require_finite(runs: list[Array], channels: list[object] | None) -> None:
                 f"{before + trial}. Drop that trial, or interpolate the channel."
             )
         before += len(run)
-
-
-def _are_symmetric(run: Array) -> bool:
-    if run.shape[1] != run.shape[2] or run.shape[1] == 1:
-        return False
-    units = np.sqrt(np.abs(np.einsum("tii->ti", run), dtype=float))
-    gaps = np.abs(np.subtract(run, run.transpose(0, 2, 1), dtype=float))
-    return bool((gaps <= _ASYMMETRY * units[:, :, None] * units[:, None, :]).all())
 
 
 def _refuse_events(y: Any) -> None:

@@ -10,7 +10,7 @@ from scipy import sparse
 from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .table import Source, Table, centred_product, check_finite
+from .table import Source, Table, centred_product, check_finite, is_finite
 
 
 def class_norms(
@@ -106,10 +106,9 @@ def require_finite(source: Source, *, skipped_only: bool = False) -> None:
 def _require_finite(table: Table, skipped_only: bool) -> bool:
     if skipped_only:
         skipped = Table(table.X, np.where(table.codes == SKIPPED, 0, SKIPPED))
-        for block in skipped.row_blocks(1):
-            check_finite(block.X, table.columns)
-    else:
-        check_finite(table.X, table.columns)
+        if all(is_finite(block.X) for block in skipped.row_blocks(1)):
+            return True
+    check_finite(table.X, table.columns)
     return True
 
 

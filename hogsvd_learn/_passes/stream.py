@@ -41,6 +41,10 @@ class Stream:
         return sum(summary.count for summary in self.summaries.values())
 
     @property
+    def counts(self) -> Array:
+        return np.array([self.summaries[key].count for key in keys_of(self.classes)])
+
+    @property
     def seen(self) -> Array:
         """Every label so far, with weight or not."""
         unused = [key for key in self.weightless if key not in self.summaries]

@@ -13,7 +13,7 @@ from .._linalg import routines as la
 from .._linalg.routines import SAFE_SQUARES, Array
 from .._progress import stage
 from .summary import Summary, merge_by_class
-from .table import Source, Table, centred_product, check_finite, is_thin
+from .table import Source, Table, centred_product, check_finite, is_finite, is_thin
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ def _dense_summaries(
     for code, rows, weights in table.class_blocks(width, dtype):
         if sparse.issparse(rows):
             rows = rows.toarray()
-        if not products:
-            check_finite(rows, table.columns)
+        if not (products or is_finite(rows)):
+            check_finite(table.X, table.columns)
         yield code, Summary.of_rows(rows, weights, centre=centre)
         del rows
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._input.labels import SKIPPED
+from .._input.missing import name_columns
 from .._linalg import routines as la
 from .._linalg.routines import Array
 
@@ -134,23 +135,29 @@ def times(X: Any, matrix: Array) -> Array:
     return X @ matrix if sparse.issparse(X) else la.matmul(X, matrix)
 
 
+def is_finite(X: Any) -> bool:
+    return bool(np.isfinite(X.data if sparse.issparse(X) else X).all())
+
+
 def check_finite(X: Any, columns: Sequence[object] | None) -> None:
-    """Raise an error that names the first column with NaN or inf."""
+    """Raise an error that names the columns with NaN or inf."""
     if X.dtype.kind != "f":
         return
+    has_nan, has_inf = np.zeros((2, X.shape[1]), bool)
     for part in row_slices(X, 1):
-        block = X[part]
-        values = block.data if sparse.issparse(X) else block
-        if np.isfinite(values).all():
+        if is_finite(block := X[part]):
             continue
-        bad = np.nonzero(~np.isfinite(values))
-        indices = block.indices[bad[0]] if sparse.issparse(X) else bad[1]
-        column, value = int(indices.min()), values[bad][indices.argmin()]
-        name = column if columns is None else columns[column]
+        for found, test in ((has_nan, np.isnan), (has_inf, np.isinf)):
+            if sparse.issparse(block):
+                found[block.indices[test(block.data)]] = True
+            else:
+                found |= test(block).any(axis=0)
+    kinds = {"NaN (a missing value)": has_nan, "infinity": has_inf}
+    faults = [f"{k} in {name_columns(v, columns)}" for k, v in kinds.items() if v.any()]
+    if faults:
         raise ValueError(
-            f"X contains {'NaN (a missing value)' if np.isnan(value) else 'infinity'} "
-            f"in column {name!r}. Impute such values (sklearn.impute), drop their "
-            "rows, or drop the column if it is empty."
+            f"X contains {', and '.join(faults)}. Impute such values (sklearn.impute), "
+            "drop their rows, or drop the column if it is empty."
         )
 
 

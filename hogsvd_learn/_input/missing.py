@@ -1,0 +1,19 @@
+"""The error for values that are missing or infinite."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._linalg.routines import Array
+
+_MOST_NAMED = 5
+
+
+def name_columns(is_faulty: Array, columns: Sequence[object] | None) -> str:
+    """The first few of these columns, and how many there are."""
+    places = np.flatnonzero(is_faulty).tolist()
+    names = [repr(columns[j] if columns else j) for j in places[:_MOST_NAMED]]
+    if len(places) == 1:
+        return f"column {names[0]}"
+    more = ", ..." if len(places) > _MOST_NAMED else ""
+    return f"column {', '.join(names)}{more} ({len(places)} columns in all)"
