@@ -12,7 +12,7 @@ from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
 from ._significance.permutation import PermutationTestResult, permutation_test
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "HOGSVD",

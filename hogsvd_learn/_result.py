@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ._extensions.sides import owner_sides
 from ._input.parameters import component_indices
 from ._linalg.routines import Array, adjoint, column_norms, matmul
 from ._tables import ComponentTable, check_ranking, column_labels, loadings
@@ -127,7 +128,18 @@ class HOGSVDResult:
         if by == "filter":
             scores = linalg.pinv(scores).T
         columns = column_labels(self.feature_names, len(self.V))
-        return self._table().top_features(k, scores, patterns, columns)
+        norms, sides = self._column_norms(), self._sides()
+        return self._table().top_features(k, scores, patterns, norms, sides, columns)
+
+    def _sides(self) -> Array:
+        r, counts = self.rank, np.array([len(U) for U in self.U])
+        if self.V.dtype.kind == "c":  # a phase has no sides
+            return np.zeros(r, np.int8)
+        # Scaled as an estimator's coordinates, to unit mean square.
+        sigmas = self.singular_values[:, :r] * np.sqrt(counts.sum())
+        means = np.array([U[:, :r].mean(axis=0) for U in self.U]) * sigmas
+        variances = (sigmas**2 / counts[:, None] - means**2)[self.owners[:r], range(r)]
+        return owner_sides(means, variances, self.owners[:r], counts)
 
     def _patterns(self) -> Array:
         return self.V[:, : self.rank].T

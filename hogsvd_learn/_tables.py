@@ -50,18 +50,28 @@ class ComponentTable:
         )
 
     def top_features(
-        self, k: int, scores: Array, patterns: Array, columns: Sequence[object]
+        self,
+        k: int,
+        scores: Array,
+        patterns: Array,
+        column_norms: Array | None,
+        sides: Array,
+        columns: Sequence[object],
     ) -> pd.DataFrame:
-        top = np.array(
-            [np.argsort(-np.abs(row), kind="stable")[:k].copy() for row in scores]
-        )
+        top = np.empty((len(scores), min(k, len(columns))), np.intp)
+        for places, row in zip(top, scores, strict=True):
+            places[:] = np.argsort(-np.abs(row), kind="stable")[:k]
+        weights = np.take_along_axis(patterns, top, axis=1)
+        factors = np.nan if column_norms is None else reciprocal(column_norms)[top]
         return pd.DataFrame(
             {
                 "component": np.repeat(self.names, top.shape[1]),
                 "class": np.repeat(self.owners, top.shape[1]),
                 "rank": np.tile(np.arange(1, top.shape[1] + 1), len(top)),
-                "feature": [columns[j] for j in top.ravel()],
-                "weight": np.take_along_axis(patterns, top, axis=1).ravel(),
+                "feature": [columns[j] for j in top.ravel().tolist()],
+                "weight": weights.ravel(),
+                "loading": (weights * factors).ravel(),
+                "owner_side": np.repeat(sides, top.shape[1]).astype(int),
             }
         )
 

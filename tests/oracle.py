@@ -63,7 +63,10 @@ def standardised_classes(X, y, weights):
     members = (y == np.unique(y)[:, None]) * weights
     members = members / members.sum(axis=1, keepdims=True) / len(members)
     mean = members.sum(axis=0) @ X
-    spread = np.sqrt(members.sum(axis=0) @ (X - mean) ** 2)
+    total = members.sum(axis=0) @ (X - mean) ** 2
+    between = np.mean((len(members) * members @ X - mean) ** 2, axis=0)
+    M = np.sum(members.sum(axis=1) ** 2 / (members**2).sum(axis=1))
+    spread = np.sqrt(((total - between) * M + 3 * total) / (M - len(members) + 3))
     return (X - mean) / spread, members, mean, spread
 
 

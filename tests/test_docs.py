@@ -46,6 +46,7 @@ def test_the_api_page_has_every_public_name():
 )
 def test_benchmark_commands_start(module, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [module, "--help"])
+    monkeypatch.delitem(sys.modules, module, raising=False)  # another may import it
     with pytest.raises(SystemExit, match="0"):
         runpy.run_module(module, run_name="__main__")
     assert "usage:" in capsys.readouterr().out

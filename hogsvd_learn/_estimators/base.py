@@ -1,5 +1,6 @@
 """What the estimators share: parameter checks, the fit, and pickling."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,13 @@ from .._passes.weighted import WeightedRows
 from .._routes.choice import ROUTES, solve
 from .._routes.outcome import Solution
 from .artefacts import warn_of_artefacts
-from .formats import from_format_1
+from .formats import migrated
 from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state
 
 # Raise this, and migrate in formats.py, whenever the fitted state changes shape.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class FittedComponents(
@@ -92,9 +93,7 @@ class FittedComponents(
                 f"This {type(self).__name__} was pickled in format version {version}, "
                 f"but this release reads up to {FORMAT_VERSION}. Upgrade hogsvd_learn."
             )
-        super().__setstate__(
-            from_format_1(type(self), state) if version == 1 else state
-        )
+        super().__setstate__(migrated(type(self), state, version))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -152,16 +151,19 @@ class BaseHOGSVD(FittedComponents):
         setup: Setup,
         pi: float | str,
         shrinkage: float,
+        *,
+        may_own_fewer: bool = False,
     ) -> dict[str, Any]:
         """The fitted state for these rows."""
         request = self._request(pi, shrinkage, labels.classes)
+        request = replace(request, may_own_fewer=may_own_fewer)
         columns = rows.column_state()
         source = training_source(rows, labels)
         weighted = WeightedRows.of(source, labels, rows.eps, setup)
         solution = solve(weighted, request)
         warn_of_artefacts(solution.components, weighted, request)
         self._review(source, labels, solution)
-        return columns | solution_state(solution, labels.classes)
+        return columns | solution_state(solution, weighted)
 
     def _review(self, source: Source, labels: Labels, solution: Solution) -> None:
         """Warn if this solution is unlikely to be what the user is after."""

@@ -8,12 +8,14 @@ from sklearn.utils import Tags
 from .._extensions.discriminant import LEAST_TUNED, DiscriminantRequest
 from .._input import parameters
 from .._input.classes import class_names
+from .._passes.repeats import effective_sizes
 from .._passes.sources import project_rows, training_source
 from .._passes.stack import Setup
 from .._passes.weighted import WeightedRows
 from .._progress import showing
 from .._routes.choice import solve
 from .base import FittedComponents
+from .outliers import warn_of_outliers
 from .state import component_state
 
 
@@ -21,10 +23,10 @@ class DiscriminantHOGSVD(FittedComponents):
     """Features that tell classes apart by their means and by their covariances.
 
     It needs no scaler and no tuning, and does not depend on the columns' units or
-    offsets. It is the HO-GSVD of a better-posed problem: the columns are standardised,
-    the classes count equally, a column of ones is appended, and each class's scatter
-    is pooled with the others' and shrunk. A leading feature is then an affine function
-    that is large on one class and nearly vanishes on the rest.
+    offsets. It is the HO-GSVD of a better-posed problem: each column is divided by its
+    spread within the classes, the classes count equally, a column of ones is appended,
+    and each class's scatter is pooled with the others' and shrunk. A leading feature is
+    then an affine function whose mean square is larger on one class than on the rest.
 
     Parameters
     ----------
@@ -103,9 +105,9 @@ class DiscriminantHOGSVD(FittedComponents):
         y : array-like of shape (m,)
             Class labels.
         sample_weight : array-like of shape (m,), optional
-            A weight of 2 counts a row twice within its class, and 0 leaves it out. The
-            automatic choices take the weights for counts, so keep their mean near 1
-            unless they are.
+            A weight of 2 counts a row twice within its class, and 0 leaves it out. A
+            row that is heavy or repeated is not taken for new evidence, so only the
+            ratios within a class matter.
 
         Returns
         -------
@@ -117,6 +119,11 @@ class DiscriminantHOGSVD(FittedComponents):
             parameters.check_fraction(self.shrinkage, "shrinkage, unless it is 'auto',")
         parameters.check_proportion(self.pooling, "pooling")
         seed = self._checked_seed(self.solver, self.random_state)
+
+        rows, labels = self._labelled_rows(X, y, sample_weight)
+        labels, columns = self._training_labels(labels), rows.column_state()
+        source = training_source(rows, labels)
+        sizes = effective_sizes(source, len(labels.classes))
         setup = Setup(
             center="global",
             class_weight="balanced",
@@ -124,12 +131,9 @@ class DiscriminantHOGSVD(FittedComponents):
             rank_tol=None,
             solver=self.solver,
             seed=seed,
-            standardise=True,
+            standardise_by=sizes.sum(),
             means_apart=True,
         )
-
-        rows, labels = self._labelled_rows(X, y, sample_weight)
-        labels, columns = self._training_labels(labels), rows.column_state()
         request = DiscriminantRequest(
             class_names=class_names(labels.classes),
             pi=parameters.resolve_pi(self.pi, len(labels.classes)),
@@ -138,14 +142,15 @@ class DiscriminantHOGSVD(FittedComponents):
             finds_common=False,
             is_tuned=is_tuned,
             pooling=float(self.pooling),
-            sizes=np.maximum(labels.totals, labels.counts),
+            sizes=sizes,
         )
-        source = training_source(rows, labels)
+        weighted = WeightedRows.of(source, labels, rows.eps, setup)
         with showing(self.verbose):
-            solution = solve(WeightedRows.of(source, labels, rows.eps, setup), request)
+            solution = solve(weighted, request)
+        warn_of_outliers(weighted, solution.columns, X)
         found = solution.components
         own = {"intercept_": found.intercepts, "shrinkage_": found.shrinkage}
-        self._replace_state(columns | component_state(solution, labels.classes) | own)
+        self._replace_state(columns | component_state(solution, weighted) | own)
         return self
 
     def transform(self, X: Any) -> Any:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._extensions.factors import KINDS, FactorRequest, Factors, find_factors
+from .._extensions.sides import owner_sides
 from .._extensions.signal import Signal, find_signal
 from .._input import parameters
 from .._input.labels import Labels
 from .._input.names import warn_if_reordered
-from .._linalg.routines import Array
+from .._linalg.routines import Array, matmul
 from .._method.spectrum import largest_deviation, tau_of_deviation
 from .._passes.sources import training_source
 from .._passes.spreads import Spreads
@@ -175,9 +176,14 @@ class FactorHOGSVD(RowTransformer):
             request = FactorRequest(pi, self.threshold, self.alpha, bundles, null_of)
             found = find_factors(signal, scores, codes, request)
         self._review(signal, labels, shuffler)
-        mean = np.average(data.origins, axis=0, weights=labels.counts)
+        mean = np.average(data.class_means, axis=0, weights=labels.counts)
         norms = signal.data.spreads * signal.data.units
-        shared = {"mean_": mean, "_column_norms": norms}
+        means = matmul(data.class_means - mean, found.filters.T)
+        variances = (
+            len(means) * found.shares[np.arange(len(found.owners)), found.owners]
+        )
+        sides = owner_sides(means, variances, found.owners, labels.counts)
+        shared = {"mean_": mean, "_column_norms": norms, "_owner_sides": sides}
         self._replace_state(columns | shared | _state(found, labels.classes, pi))
         return self
 

@@ -180,7 +180,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
             solution = solve(rows, request)
         warn_of_artefacts(solution.components, rows, request)
         # Whichever route solved it, QR made the summaries.
-        return solution_state(replace(solution, solver="qr"), rows.classes)
+        return solution_state(replace(solution, solver="qr"), rows)
 
     def _has_rows(self) -> bool:
         return "_stream" in vars(self)

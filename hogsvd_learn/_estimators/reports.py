@@ -38,6 +38,7 @@ class ReportsMixin:
     _column_norms: Array | None  # root mean squares; format 1 did not store them
     _isolated: Array
     _common: Array
+    _owner_sides: Array
     get_feature_names_out: Any
 
     # How fit weighs and centres the classes, and what transform adds.
@@ -93,8 +94,10 @@ class ReportsMixin:
         Returns
         -------
         DataFrame
-            ``component``, ``class``, ``rank`` (from 1), ``feature`` and ``weight``: the
-            pattern's entry, in the column's own units, whatever the ranking.
+            ``component``, ``class``, ``rank`` (from 1), ``feature``, ``weight`` (the
+            pattern's entry, in the column's own units), ``loading`` and ``owner_side``.
+            The last is 1 if the owning class lies toward the positive weights, −1 if it
+            lies toward the negative ones, and 0 if its mean is like the others'.
         """
         self._require_fitted()
         check_ranking(k, by)
@@ -104,7 +107,12 @@ class ReportsMixin:
         elif by == "filter":
             scores = self.filters_ * self._known_norms()
         return self._table().top_features(
-            k, scores, self.components_, self._column_labels()
+            k,
+            scores,
+            self.components_,
+            self._column_norms,
+            self._owner_sides[: self.n_components_],
+            self._column_labels(),
         )
 
     def class_shares(self, X: Any, y: Any, sample_weight: Any = None) -> Array:

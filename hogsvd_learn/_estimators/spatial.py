@@ -147,6 +147,8 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         if units is not None:
             state |= {name: state[name] * units for name in _IN_CHANNEL_UNITS}
             state |= {name: state[name] / units for name in _PER_CHANNEL_UNIT}
+        if trials.are_covariances:  # their roots have means that stand for nothing
+            state["_owner_sides"][:] = 0
         gain = np.abs(state["filters_"] * state["_column_norms"]).max()
         if gain > _ROUNDING_GAIN and self.rank_tol is None:
             warn(

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.routines import Array
+from .._extensions.sides import owner_sides
+from .._linalg.routines import Array, matmul
+from .._passes.weighted import TrainingRows
 from .._routes.outcome import Solution
 
 # The keys of solution_state.
@@ -12,14 +14,15 @@ SOLVED_NAMES = frozenset(
     """classes_ mean_ rank_ pi_ solver_ n_components_ components_ filters_
     singular_values_ eigenvalues_ relative_eigenvalues_ isolation_ component_classes_
     isolated_components_ isolated_classes_ common_components_
-    _isolated _common _extra_filters _column_norms _n_features_out""".split()  # noqa: SIM905
+    _isolated _common _extra_filters _owner_sides _column_norms
+    _n_features_out""".split()  # noqa: SIM905
 )
 
 
-def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
+def component_state(solution: Solution, rows: TrainingRows) -> dict[str, Any]:
     """The fitted attributes of the kept components, as plain arrays."""
     found, k = solution.components, solution.components.n_kept
-    directions = found.directions
+    directions, classes = found.directions, rows.classes
 
     def kept(rows: Array) -> Array:
         return rows if len(rows) == k else rows[:k].copy()
@@ -40,19 +43,33 @@ def component_state(solution: Solution, classes: Array) -> dict[str, Any]:
         "relative_eigenvalues_": kept(directions.relative_eigenvalues),
         "isolation_": kept(directions.isolation),
         "component_classes_": classes[directions.owners[:k]],
-        # Indices into the rows of filters_ followed by those of _extra_filters.
+        # These run over the rows of filters_, followed by those of _extra_filters.
+        "_owner_sides": _sides(solution, rows),
         "_isolated": directions.indices(directions.is_isolated),
         "_common": directions.indices(directions.is_common),
     }
 
 
-def solution_state(solution: Solution, classes: Array) -> dict[str, Any]:
+def _sides(solution: Solution, rows: TrainingRows) -> Array:
+    found, columns = solution.components, solution.columns
+    owners, each = found.directions.owners, np.arange(len(found.filters))
+    means = matmul(columns.class_means - columns.mean, found.filters.T)
+    if found.intercepts is not None:  # discriminant features have unit variance
+        return owner_sides(means, np.ones(len(owners)), owners, rows.counts)
+    shares = rows.scales * rows.totals
+    variances = found.directions.singular_values[owners, each] ** 2 / shares[owners]
+    if rows.setup.center != "class":
+        variances -= (1 - found.shrinkage) * means[owners, each] ** 2
+    return owner_sides(means, variances, owners, rows.counts)
+
+
+def solution_state(solution: Solution, rows: TrainingRows) -> dict[str, Any]:
     """The same, and both whole subspaces."""
-    found, state = solution.components, component_state(solution, classes)
+    found, state = solution.components, component_state(solution, rows)
     isolated = state["_isolated"]
     return state | {
         "isolated_components_": found.patterns[isolated],
-        "isolated_classes_": classes[found.directions.owners[isolated]],
+        "isolated_classes_": rows.classes[found.directions.owners[isolated]],
         "common_components_": found.patterns[state["_common"]],
         "_extra_filters": found.filters[found.n_kept :].copy(),
     }

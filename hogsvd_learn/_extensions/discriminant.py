@@ -73,7 +73,11 @@ def _tuned(variances: Array, between: Array, rank: int, sizes: Array) -> float:
     c, ridges = 1 / len(sizes), _ODDS[:, None] * variances.sum() / rank
     explained = between * (variances + 2 * ridges) / (variances + ridges) ** 2
     freedom = 1 + (variances / (variances + ridges)).sum(axis=1)
-    errors = (1 - c - c * explained.sum(axis=1)) / (1 - freedom / sizes.sum()) ** 2
+    spare = 1 - freedom / sizes.sum()
+    if spare[-1] <= 0:  # even the most shrinkage fits more than the rows can tell
+        return _MOST_TUNED
+    errors = np.full(len(spare), np.inf)
+    np.divide(1 - c - c * explained.sum(axis=1), spare**2, errors, where=spare > 0)
     odds = _ODDS[errors <= errors.min() * (1 + _EQUAL_ERRORS)][-1]
     return float(np.clip(odds / (1 + odds), LEAST_TUNED, _MOST_TUNED))
 

@@ -33,6 +33,7 @@ class Request:
     n_components: int | None = None
     order: str = "isolated"
     target: int | None = None  # keep only the components of this class
+    may_own_fewer: bool = False  # than n_components, or even none
     refine: bool = False
     finds_common: bool = True  # if not, no direction is called common
     only_eigenvalues: bool = False  # if so, σ and the isolation are left as NaN
@@ -113,8 +114,8 @@ def select_components(
         isolation = unshrunk_isolation(spectrum.vectors[:, is_common])
         is_common[is_common] = isolation <= classes.tolerance(request.tol)
     ranking, n_kept = _ranking(spectrum.ties, directions.owners, request, classes.rank)
-    rest = ranking[n_kept:]
-    chosen = np.r_[ranking[:n_kept], rest[(directions.is_isolated | is_common)[rest]]]
+    first, rest = np.split(ranking, [max(n_kept, 1)])  # LAPACK takes no empty matrix
+    chosen = np.r_[first, rest[(directions.is_isolated | is_common)[rest]]]
     duals = None if duals is None else duals[:, chosen]
     vectors, patterns = right_vectors(classes.R, spectrum.vectors[:, chosen], duals)
     return Components(
@@ -140,14 +141,15 @@ def _ranking(
         return ranking, request.n_components or rank
     is_other = owners[ranking] != request.target
     n_owned, n_needed = int(np.count_nonzero(~is_other)), request.n_components or 1
-    if n_owned < n_needed:
+    if n_owned < n_needed and not request.may_own_fewer:
         remedy = f"Set n_components={n_owned}" if n_owned else "Leave it out"
         raise TooFewOwnedError(
             f"target_class is {request.class_names[request.target]}, which owns "
             f"{n_owned} of the {rank} components, fewer than {n_needed}. {remedy}. A "
             "small class owns more with more weight (class_weight)."
         )
-    return ranking[np.argsort(is_other, kind="stable")], request.n_components or n_owned
+    n_kept = min(request.n_components or n_owned, n_owned)
+    return ranking[np.argsort(is_other, kind="stable")], n_kept
 
 
 def _by_eigenvalue(ties: Array, order: str) -> Array:

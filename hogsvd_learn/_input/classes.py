@@ -167,7 +167,7 @@ def warn_of_stray_classes(classes: Array, counts: Array) -> None:
             "measurement or an identifier. Each distinct value counts as a class; to "
             "bin a measurement, use pd.qcut(y, 3, labels=False)."
         )
-    elif n_rows > _FEW_ROWS and not twins and _has_lone_rows(counts):
+    elif not twins and _has_lone_rows(counts):
         warn(
             f"The labels {classes[counts == 1].tolist()[:10]} each have only one row, "
             "but count as classes. If such a row is a total or its label is damaged, "
@@ -176,7 +176,10 @@ def warn_of_stray_classes(classes: Array, counts: Array) -> None:
 
 
 def _has_lone_rows(counts: Array) -> bool:
-    return bool(counts.min() == 1 and np.median(counts[counts > 1]) >= _FULL_CLASS)
+    return bool(
+        counts.min() == 1 < counts.max()
+        and np.median(counts[counts > 1]) >= _FULL_CLASS
+    )
 
 
 def _loosely(text: str) -> str:

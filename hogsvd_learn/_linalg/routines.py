@@ -80,6 +80,12 @@ def mark_lost_squares(product: Array, rows: Array) -> None:
     squares[is_lost] = np.nan
 
 
+def weighted_sum(rows: Array, weights: Array) -> Array:
+    is_c = rows.flags.c_contiguous
+    weights, operand = weights.astype(rows.dtype), rows.T if is_c else rows
+    return blas("gemv", rows)(1.0, operand, weights, trans=not is_c).astype(float)
+
+
 def subtract_row(rows: Array, row: Array) -> None:
     """``rows -= row``, on all of BLAS's threads where the layout allows."""
     if rows.flags.c_contiguous and rows.size > _THREADED_VALUES:

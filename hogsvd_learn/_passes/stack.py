@@ -1,7 +1,7 @@
 """Class summaries, weighted and centred, as the paper's stack A."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,10 @@ from .._linalg.r_factor import BasisChange
 from .._linalg.rank import RankRule
 from .._linalg.routines import Array
 from .summary import Summary
+
+# A column's spread within the classes is moderated by this many rows' worth of its
+# total spread, so that one which is constant within them has a unit.
+_PRIOR_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,9 @@ class Setup:
     rank_tol: float | None
     solver: str
     seed: int = 0
-    standardise: bool = False  # divide each column by its norm
+    # To divide each column by its spread within the classes: how many observations
+    # there are to estimate that from.
+    standardise_by: float | None = None
     # Centre each class on its own mean, and give the means one more block. With
     # center="global", the sum of the blocks' second moments stays as it was.
     means_apart: bool = False
@@ -36,7 +42,19 @@ class Columns:
 
     mean: Array  # zero without centring
     norms: Array  # weighted and centred; zero for a column that is only rounding
+    class_means: Array
     units: Array | None = None  # what each was divided by; zero if it was dropped
+
+    def standardised(self, shares: Array, n_observations: float) -> "Columns":
+        """With the spread within the classes as each unit. ``shares`` weigh those.
+
+        The total spread would shrink the very columns that separate the classes.
+        """
+        gaps = (self.class_means - self.mean) * la.reciprocal(self.norms)
+        within = np.maximum(1 - np.einsum("i,ij->j", shares, gaps**2), 0)
+        freedom = max(n_observations - len(shares), 0)
+        moderated = (within * n_observations + _PRIOR_ROWS) / (freedom + _PRIOR_ROWS)
+        return replace(self, units=self.norms * np.sqrt(moderated))
 
 
 @dataclass(frozen=True)
@@ -93,14 +111,17 @@ def stack_summaries(
         offsets, norms = np.abs(mean), norms_of(blocks)
         if setup.center == "class":
             offsets = la.column_norms(np.sqrt(shares)[:, None] * means)
+    class_means = np.array([summary.mean for summary in summaries])
     if not np.isfinite(norms).all():
-        return Stack(blocks, origins, offsets, rule, Columns(mean, norms))
-    norms = rule.live_norms(norms, offsets)
-    if not setup.standardise:
-        return Stack(blocks, origins, offsets, rule, Columns(mean, norms))
-    factors = la.reciprocal(norms)
+        return Stack(blocks, origins, offsets, rule, Columns(mean, norms, class_means))
+    columns = Columns(mean, rule.live_norms(norms, offsets), class_means)
+    if setup.standardise_by is None:
+        return Stack(blocks, origins, offsets, rule, columns)
+    columns = columns.standardised(shares, setup.standardise_by)
+    assert columns.units is not None
+    factors = la.reciprocal(columns.units)
     blocks = [block.scaled(factors, overwrite=True) for block in blocks]
-    return Stack(blocks, origins, offsets * factors, rule, Columns(mean, norms, norms))
+    return Stack(blocks, origins, offsets * factors, rule, columns)
 
 
 def _block(summary: Summary, scale: float, step: Array, overwrite: bool) -> Block:

@@ -97,6 +97,8 @@ class Stream:
     def to_plain(self) -> dict[str, Any]:
         """Dicts and arrays alone, so that a pickle names no private class."""
         summaries = {label: dict(vars(s)) for label, s in self.summaries.items()}
+        for fields in summaries.values():
+            del fields["total"]  # which a centred summary does not have
         return vars(self) | {"summaries": summaries}
 
     @classmethod

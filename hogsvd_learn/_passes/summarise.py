@@ -102,9 +102,10 @@ def _sparse_gram(rows: Any, weights: Array | None, centre: bool) -> Summary | No
     if count < width or not ((sizes > lowest) & (sizes < highest)).all():
         return None
     gram, weight = (rows.T @ rows).toarray(order="F"), float(weights.sum())
-    mean = rows.T @ roots / weight if centre else np.zeros(width)
+    total = rows.T @ roots
+    mean = total / weight if centre else np.zeros(width)
     # Centring after the product cancels in a column that is mostly its mean.
     if (weight * mean**2 > 0.9 * gram.diagonal()).any():
         return None
     la.gram(mean[None], into=gram, times=-weight)
-    return Summary(weight, count, mean, gram=gram)
+    return Summary(weight, count, mean, gram=gram, total=None if centre else total)

@@ -24,17 +24,27 @@ class Summary:
     pending: tuple[Array, ...] = ()
     triangle: Array | None = None
     gram: Array | None = None
+    total: Array | None = None  # the weighted sum of the rows, if they were not centred
 
     @classmethod
     def of_rows(cls, rows: Array, weights: Array | None, *, centre: bool) -> "Summary":
         """Summarise floating rows of positive weight, overwriting them."""
         count, weight = len(rows), len(rows) if weights is None else weights.sum()
-        origin = np.zeros(rows.shape[1])
+        origin, total = np.zeros(rows.shape[1]), None
         if centre:
             origin, rows, weights = _remove_mean(rows, weights)
+        else:
+            total = la.weighted_sum(
+                rows, np.ones(count) if weights is None else weights
+            )
         if weights is not None:
             rows *= np.sqrt(weights).astype(rows.dtype)[:, None]
-        return cls(float(weight), count, origin, (rows,) if len(rows) else ())
+        pending = (rows,) if len(rows) else ()
+        return cls(float(weight), count, origin, pending, total=total)
+
+    @property
+    def mean(self) -> Array:
+        return self.origin if self.total is None else self.total / self.weight
 
     def merged(self, other: "Summary") -> "Summary":
         """The summary of both sets of rows (the update of Chan, Golub and LeVeque)."""
@@ -53,6 +63,7 @@ class Summary:
             pending,
             other.triangle if self.triangle is None else self.triangle,
             np.add(*grams, dtype=float) if len(grams) == 2 else next(iter(grams), None),
+            None if self.total is None else self.total + other.total,
         )
 
     def folded(self, *, as_gram: bool) -> "Summary":

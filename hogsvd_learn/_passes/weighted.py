@@ -68,10 +68,13 @@ class WeightedRows(TrainingRows):
         return statistics.column_means(self.source, self.scales)
 
     @once
-    def origins(self) -> Array:
-        if self.setup.center == "class":
+    def class_means(self) -> Array:
+        with np.errstate(invalid="ignore"):
             return statistics.class_sums(self.source, 1 / self.totals)
-        return self.mean[None]
+
+    @property
+    def origins(self) -> Array:
+        return self.class_means if self.setup.center == "class" else self.mean[None]
 
     @once
     def column_norms(self) -> Array:
@@ -85,21 +88,24 @@ class WeightedRows(TrainingRows):
         if self.original:
             return self.original
         offsets = np.abs(self.origins).max(axis=0)
-        return Columns(self.mean, self.rule.live_norms(self.column_norms, offsets))
+        norms = self.rule.live_norms(self.column_norms, offsets)
+        return Columns(self.mean, norms, self.class_means)
 
     @once
     def for_projection(self) -> "WeightedRows":
         """These rows, in standard units if they are to be, before any columns mix."""
-        if not self.setup.standardise:
+        if (n_observations := self.setup.standardise_by) is None:
             return self
-        units = self.columns.norms
+        columns = self.columns.standardised(self.scales * self.totals, n_observations)
+        units = columns.units
+        assert units is not None
         # Shifted to just off the mean, the rows stay independent and well conditioned.
         origin = self.mean - units / np.sqrt(self.n_rows)
         return replace(
             self,
-            setup=replace(self.setup, standardise=False),
+            setup=replace(self.setup, standardise_by=None),
             source=standardised(self.source, origin, la.reciprocal(units)),
-            original=Columns(self.mean, units, units),
+            original=columns,
         )
 
     def class_norms(self, directions: Array, origins: Array) -> Array:

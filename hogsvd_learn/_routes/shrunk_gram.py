@@ -83,7 +83,7 @@ def shrunk_gram_float32(
     outcome = _solve(cache.get("shrunk_gram_float32", prepare), request)
     if isinstance(outcome, Solution):
         found = outcome.components
-        least = found.directions.relative_eigenvalues[: found.n_kept].min()
+        least = found.directions.relative_eigenvalues[: found.n_kept].min(initial=1)
         if EPS32 / found.shrinkage > _MAX_FLOAT32_LOSS * least:
             return Declined("A kept eigenvalue is too near to the rounding.")
     return outcome
@@ -180,7 +180,7 @@ def _components(prepared: _Prepared, request: Request) -> Components | Declined:
         return Declined("Common directions may be tied with faint ones.")
     judge = partial(unshrunk_isolation, classes, prepared.independent)
     found = components_of(classes, spectrum, request, judge)
-    if found.directions.isolation[: found.n_kept].min() < _FAINT:
+    if found.directions.isolation[: found.n_kept].min(initial=1) < _FAINT:
         return _TOO_FAINT
     found.rescale(np.array([np.sqrt(1 - request.shrinkage)]))  # left out so far
     return replace(found, ridge_root=np.sqrt((1 - request.shrinkage) * ridge))

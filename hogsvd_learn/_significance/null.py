@@ -51,6 +51,11 @@ class Null:
                 progress.update(len(batch))
         return cls(np.array(values))
 
+    def tied_with(self, statistic: float, observed: float) -> "Null":
+        """Raise to ``observed`` each value that reaches the true labels' statistic."""
+        reaches = self.values * (1 + _TIE[0]) + _TIE[1] >= statistic
+        return Null(np.where(reaches, np.maximum(self.values, observed), self.values))
+
     def pvalues(self, observed: Array) -> Array:
         return self._levels[(self._bars >= observed[:, None]).sum(axis=1)]
 

@@ -1,15 +1,17 @@
 """Which components are more class-specific than shuffled labels would make them."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils import check_random_state
 
+from .._estimators.base import checked_generator
 from .._estimators.hogsvd import HOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
+from .._extensions.selection import TooFewOwnedError
 from .._input.names import warn_if_reordered
 from .._linalg.routines import Array
 from .null import Null, check_level, warn_if_powerless
@@ -35,8 +37,8 @@ class PermutationTestResult:
     threshold : float
         Just those components exceed it.
     null : ndarray of shape (n_permutations,)
-        The largest eigenvalue of each refit. A shrunk ``center="class"`` fit is
-        refitted both with and without the true classes' means, and the larger counts.
+        The largest eigenvalue of each refit. A ``center="class"`` fit is refitted
+        both with and without the true classes' means, and the larger counts.
     alpha : float
     """
 
@@ -83,7 +85,9 @@ def permutation_test(
     ----------
     estimator : HOGSVD or HOGSVDSpatialFilter
         It is cloned, and need not be fitted. With a ``target_class``, each refit gives
-        the largest eigenvalue that the target owns. With ``refine=True`` the refits are
+        the largest eigenvalue that the target owns; if it owns fewer than
+        ``n_components``, or none, the result has only those.
+        With ``refine=True`` the refits are
         not refined, which errs on the side of caution. Set ``class_weight="balanced"``
         if the classes are unequal, or the large ones will seem to own everything.
     X, y
@@ -114,13 +118,25 @@ def permutation_test(
     [0, 1, 2]
     """
     _check_request(estimator, n_permutations, alpha)
-    seeds = check_random_state(random_state).randint(2**31, size=n_permutations)
+    generator = checked_generator(random_state)
+    seeds = generator.randint(2**31, size=n_permutations)
     model = clone(estimator)
     rows, labels, lengths = model._samples(X, y, "permutation_test")
     labels = labels.weighted_by(model.class_weight)
     warn_if_reordered(X, groups, "groups")
-    shuffler = Shuffler.of(labels.codes[np.cumsum(lengths) - 1], groups)
-    model.fit(X, y)
+    codes = labels.codes[np.cumsum(lengths) - 1]
+    shuffler = Shuffler.of(codes, groups)
+    # The fit and the refits must draw the same sketch.
+    given = model.random_state
+    seed = int(generator.randint(2**31)) if given is None else given
+    setup = model._setup(model.solver, deepcopy(seed))
+    try:
+        model.set_params(random_state=seed).fit(X, y)
+    except TooFewOwnedError:  # which is no finding, not a fault
+        fit = model.pi, model.shrinkage
+        state = model._decompose(rows, labels, setup, *fit, may_own_fewer=True)
+        model._replace_state(state)
+    model.set_params(random_state=given)
     warn_if_powerless(shuffler, alpha)
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
@@ -129,17 +145,19 @@ def permutation_test(
         n_components=1,
         order="isolated",
         refine=False,
+        may_own_fewer=True,
         finds_common=False,
         only_eigenvalues=request.target is None,
     )
-    setup = model._setup(model.solver, model.random_state)
     variants = [Refits(rows, labels, lengths, setup, request).condensed()]
-    if model.center == "class" and model.shrinkage:
-        # A shuffle puts any gap between the means into the scatter and the ridge.
+    if model.center == "class":
+        # A shuffle puts any gap between the means into the scatter.
         variants.append(variants[0].of_residuals())
     largest = [refits.largest for refits in variants]
     null = Null.of(largest, variants[0].size, shuffler, seeds, n_jobs, verbose)
     observed = model.relative_eigenvalues_ if model.pi_ else model.eigenvalues_
+    # The refits round otherwise than the fit, so judge ties by the true labels' refit.
+    null = null.tied_with(variants[0].largest(codes), observed.max(initial=0))
     pvalues, threshold = null.pvalues(observed), null.threshold(alpha)
     significant = np.flatnonzero(pvalues <= alpha)
     return PermutationTestResult(

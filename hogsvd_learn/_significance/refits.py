@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._extensions.selection import Request, TooFewOwnedError
+from .._extensions.selection import Request
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows
 from .._linalg import routines as la
@@ -38,9 +38,8 @@ class Refits:
         """The statistic, if the samples had these classes."""
         labels, codes = self.labels, codes.repeat(self.lengths)
         labels = Labels.of(labels.classes, codes, labels.weights, codes != SKIPPED)
-        try:
-            found = solve(self._weighted(labels, self.setup), self.request).components
-        except TooFewOwnedError:
+        found = solve(self._weighted(labels, self.setup), self.request).components
+        if not found.n_kept:  # the target class owns nothing
             return 0.0
         if found.pi:
             return float(found.directions.relative_eigenvalues[0])

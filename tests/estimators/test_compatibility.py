@@ -65,9 +65,20 @@ def test_format_1_ranks_by_loading_where_it_can():
     stored = {name: vars(whole)[name] for name in vars(partial)} | {
         "_format_version": 1
     }
-    del stored["_column_norms"], stored["target_class"], stored["verbose"]
+    del (
+        stored["_owner_sides"],
+        stored["_column_norms"],
+        stored["target_class"],
+        stored["verbose"],
+    )
     migrated.__setstate__(stored)
     assert_allclose(migrated._column_norms, whole._column_norms)
+
+
+@pytest.mark.parametrize("folder", FORMATS[:2], ids=lambda path: path.name)
+def test_formats_without_the_means_name_no_side(folder):
+    table = load(folder, "HOGSVDCV").top_features(1, by="pattern")
+    assert table["owner_side"].tolist() == [0, 0]
 
 
 @each_format

@@ -287,6 +287,7 @@ def test_splits_as_tuples_and_from_a_frames_index():
 
 
 @pytest.mark.filterwarnings("ignore:The least populated class")
+@pytest.mark.filterwarnings("ignore:.*have only one row")
 def test_errors_inside_a_fold_say_so():
     with pytest.raises(ValueError, match=r"Inside fold 0, 1 of 2.*rank of the data, 3"):
         HOGSVDCV(5).fit(*h.random_classes(sizes=(2, 2, 2)))

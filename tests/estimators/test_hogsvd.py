@@ -13,7 +13,9 @@ from hogsvd_learn import HOGSVD, AllIsolatedWarning, hogsvd
 from .. import helpers as h
 from .. import oracle
 
-pytestmark = pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::hogsvd_learn.AllIsolatedWarning", "ignore:.*have only one row"
+)
 SHAPES = {
     "tall": {},
     "pair": {"sizes": (40, 30)},

@@ -10,7 +10,9 @@ from hogsvd_learn import HOGSVD, HOGSVDCV, HOGSVDSpatialFilter
 
 from .. import helpers as h
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore:component_order=.common. leads"
+)
 RAW, y = load_digits(n_class=2, return_X_y=True)
 SCALED = scale(RAW)
 
@@ -47,7 +49,6 @@ def test_warns_on_wide_data():
         (HOGSVDSpatialFilter(5, shrinkage=0.5), SCALED[:, :, None].repeat(64, axis=2)),
     ],
 )
-@pytest.mark.filterwarnings("ignore:component_order=.common. leads")
 def test_is_quiet_if_the_means_are_kept_or_not_wanted(model, X):
     assert model.fit(X, y).classes_.tolist() == [0, 1]
 

@@ -11,7 +11,15 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, hogsvd
+from hogsvd_learn import (
+    HOGSVD,
+    HOGSVDCV,
+    DiscriminantHOGSVD,
+    FactorHOGSVD,
+    IncrementalHOGSVD,
+    hogsvd,
+)
+from hogsvd_learn.datasets import make_factors
 
 from .. import helpers as h
 
@@ -170,3 +178,64 @@ def test_reconstruct_by_name():
     assert_allclose(by_name.reconstruct("barolo", "other"), WINE[y == 0])
     with pytest.warns(UserWarning, match="pass its position, 0"):
         assert_allclose(by_number.reconstruct(1, "other"), WINE[y == 1])
+
+
+def lowered(n=8):
+    """Class 1 alone is lower in column 0, and class 2 alone is wider in column 1."""
+    X, y = h.gaussian(np.random.default_rng(0), 300, n), np.arange(300) % 3
+    X[:, 0] -= 6 * (y == 1)
+    X[:, 1] *= 1 + 3 * (y == 2)
+    return X, y
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        np.asarray,
+        sparse.csr_array,
+        lambda X: da.from_array(X, (3, -1) if X.shape[1] == 8 else -1),
+    ],
+)
+@pytest.mark.parametrize(
+    ("model", "n"),
+    [
+        (HOGSVD(2), 8),
+        (HOGSVD(2, center="global", solver="qr"), 8),
+        (HOGSVD(2, shrinkage=0.9), 400),
+        (HOGSVD(2, max_rank=4, solver="randomized", random_state=0), 30),
+        (IncrementalHOGSVD(2), 8),
+    ],
+    ids=str,
+)
+def test_owner_side_says_which_way_the_owner_lies(model, n, wrap, sign):
+    X, y = lowered(n)
+    top = model.fit(wrap(sign * X), y).top_features(1, by="pattern").set_index("class")
+    assert list(top.columns[-3:]) == ["weight", "loading", "owner_side"]
+    assert top.loc[[1, 2], "feature"].tolist() == ["x0", "x1"]
+    assert top.loc[[1, 2], "owner_side"].tolist() == [-sign, 0]
+
+
+def test_owner_side_of_features_factors_and_matrices():
+    X, y = lowered()
+    top = DiscriminantHOGSVD(3).fit(X, y).top_features(1).set_index("class").loc[1]
+    assert (top["feature"], np.sign(top["weight"]) * top["owner_side"]) == ("x0", -1)
+    top = hogsvd([X[y == k] for k in range(3)]).top_features(1)[:2].set_index("class")
+    assert top.loc[[1, 2], "owner_side"].tolist() == [-1, 0]
+
+    X, y, patterns, _ = make_factors(random_state=0, return_truth=True)
+    model = FactorHOGSVD(n_permutations=19).fit(
+        X - 2 * np.outer(y == 0, patterns[0]), y
+    )
+    sides = model.top_features(1)["owner_side"][:2].to_numpy()
+    expected = -np.sign(model.isolated_components_ @ patterns[0])
+    assert_array_equal(sides, expected * (model.isolated_classes_ == 0))
+
+
+def test_the_table_shows_the_loading_that_it_ranks_by():
+    X, y = lowered()
+    X *= np.geomspace(1, 1e4, 8)
+    top = HOGSVD(1).fit(X, y).top_features(8)
+    sizes = np.sqrt((X**2).mean(axis=0))[top["feature"].str[1:].astype(int)]
+    assert_allclose(top["loading"], top["weight"] / sizes)
+    assert top["loading"].abs().is_monotonic_decreasing

@@ -62,6 +62,7 @@ def test_nor_is_it_drawn_as_common():
 
 
 @pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.filterwarnings("ignore:Some channels are over")
 def test_nor_among_spatial_filters(refine):
     X, y = with_faint_columns(sizes=(200, 200, 200))
     trials = np.concatenate([X[y == k].reshape(10, 20, 8) for k in range(3)])

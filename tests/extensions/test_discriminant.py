@@ -45,6 +45,7 @@ shapes, routes = (
     pytest.mark.parametrize("shape", SHAPES),
     pytest.mark.parametrize("route", ROUTES),
 )
+lone_rows = pytest.mark.filterwarnings("ignore:.*have only one row")
 
 
 def table(shape):
@@ -75,6 +76,7 @@ def assert_is_the_oracle(model, X, y, weights, max_rank=None):
     "options",
     [{}, {"shrinkage": 0.2, "pooling": 0, "pi": 3}, {"shrinkage": 0.01, "pi": 0}],
 )
+@lone_rows
 def test_every_route_is_the_transcription(shape, route, options):
     (X, y), (wrap, solver) = table(shape), ROUTES[route]
     X = np.column_stack([X, X[:, 0] + X[:, 1]])
@@ -86,6 +88,7 @@ def test_every_route_is_the_transcription(shape, route, options):
 
 
 @shapes
+@lone_rows
 def test_max_rank_and_no_shrinkage(shape):
     X, y = table(shape)
     model = DiscriminantHOGSVD(4, max_rank=4, shrinkage=0).fit(X, y)
@@ -93,6 +96,7 @@ def test_max_rank_and_no_shrinkage(shape):
 
 
 @shapes
+@lone_rows
 def test_infinite_pi_is_the_limit(shape):
     near, limit = (
         DiscriminantHOGSVD(4, pi=pi).fit_transform(*table(shape))
@@ -102,6 +106,7 @@ def test_infinite_pi_is_the_limit(shape):
 
 
 @shapes
+@lone_rows
 def test_auto_minimises_the_generalised_cross_validation_error(shape):
     X, y = table(shape)
     Z, members, _, _ = oracle.standardised_classes(X, y, np.ones(len(y)))
@@ -112,13 +117,15 @@ def test_auto_minimises_the_generalised_cross_validation_error(shape):
 
 
 @shapes
+@lone_rows
 def test_full_pooling_spans_regularised_lda(shape):
     X, y = table(shape)
     Z, members, _, spread = oracle.standardised_classes(X, y, np.ones(len(y)))
     n_classes = len(members)
     means = n_classes * members @ Z
     within = (Z - means[y]).T * members.sum(axis=0) @ (Z - means[y])
-    ridge = Z.shape[1] / np.linalg.matrix_rank(Z) * np.eye(Z.shape[1])
+    trace = np.sum(members.sum(axis=0) @ Z**2)
+    ridge = trace / np.linalg.matrix_rank(Z) * np.eye(Z.shape[1])
     lda = np.linalg.solve(0.7 * within + 0.3 * ridge, means[1:].T)
     model = DiscriminantHOGSVD(shrinkage=0.3, pooling=1).fit(X, y)
     assert model.n_components_ == n_classes
@@ -127,6 +134,7 @@ def test_full_pooling_spans_regularised_lda(shape):
 
 @shapes
 @routes
+@lone_rows
 def test_units_offsets_and_constant_columns_do_not_matter(shape, route):
     (X, y), (wrap, solver), rng = table(shape), ROUTES[route], np.random.default_rng(0)
     n = X.shape[1]

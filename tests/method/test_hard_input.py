@@ -12,7 +12,9 @@ from .. import helpers as h
 
 OWNERS = [0, 0, 1, 2, 2, 2]
 ENTRIES = ["function", "auto", "gram", "qr"]
-pytestmark = pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::hogsvd_learn.AllIsolatedWarning", "ignore:.*have only one row"
+)
 
 
 def subspaces(entry, matrices, **options):

@@ -18,6 +18,7 @@ CASES = ["common_and_isolated", "full_rank", "iris", "rank_deficient_classes"]
 
 @pytest.mark.parametrize("entry", ["function", "gram", "qr"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_authors_code(case, entry):
     known = np.load(Path(__file__).parents[1] / "reference" / f"{case}.npz")
     matrices, pi = (

@@ -67,6 +67,7 @@ def test_digits_and_wide_and_sparse_chunks(digits):
 
 
 @pytest.mark.filterwarnings("ignore:Dask currently has limited support")
+@pytest.mark.filterwarnings("ignore:.*have only one row")
 def test_frames_and_unknown_chunk_sizes():
     table = pd.DataFrame(X).add_prefix("c").assign(label=np.array(list("abc"))[y])
     frame = dd.from_pandas(table, npartitions=5).query("c0 > -1")

@@ -14,6 +14,7 @@ from hogsvd_learn import (
     HOGSVD,
     HOGSVDCV,
     DiscriminantHOGSVD,
+    FactorHOGSVD,
     HOGSVDSpatialFilter,
     IncrementalHOGSVD,
     datasets,
@@ -48,6 +49,7 @@ def fitted():
     return {
         "HOGSVD": HOGSVD(2, center="class", component_order="common").fit(X, y),
         "DiscriminantHOGSVD": DiscriminantHOGSVD(3).fit(X, y),
+        "FactorHOGSVD": FactorHOGSVD(2, random_state=0).fit(X.cumsum(axis=1), y),
         "HOGSVDCV": HOGSVDCV(2, cv=2).set_output(transform="pandas").fit(X, y),
         "HOGSVDSpatialFilter": filters,
         "IncrementalHOGSVD": IncrementalHOGSVD(3, shrinkage=0.2).fit(X, y),
@@ -72,6 +74,7 @@ def behaviour(model):
     found["class_shares"] = model.class_shares(X[known], y[known])
     found["kinds"] = model.describe()["kind"]
     found["top_features"] = model.top_features(2, by="pattern")["feature"]
+    found["sides"] = model.top_features(1, by="pattern")["owner_side"]
     with warnings.catch_warnings(action="ignore"):  # format 1 may lack the norms
         found["loadings"] = model.top_features(2)["feature"]
     found |= {name: value for name, value in vars(model).items() if name.endswith("_")}

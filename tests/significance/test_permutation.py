@@ -138,6 +138,7 @@ def test_the_null_is_that_of_whole_refits(kind, options, monkeypatch):
         model, rows, labels, n_permutations=4, alpha=0.2, random_state=0
     )
 
+    drawn.pop()  # the true labels, which are refitted last
     tables = [rows]
     refit = clone(model).set_params(component_order="isolated", n_components=1)
     name = "eigenvalues_" if model.pi == 0 else "relative_eigenvalues_"
@@ -232,3 +233,56 @@ def test_a_gap_in_means_is_no_finding_about_covariance(options):
 def test_bad_requests(change, message):
     with pytest.raises(ValueError, match=message):
         permutation_test(**{"estimator": HOGSVD(), "X": X, "y": y} | change)
+
+
+def test_a_shuffle_that_gives_the_true_labels_ties_in_float32():
+    groups = np.arange(16_000) % 4
+    for seed in range(4):
+        X = h.gaussian(np.random.default_rng(seed), 16_000, 256).astype(np.float32)
+        X[groups % 2 == 1, 0] *= 1.5
+        with pytest.warns(UserWarning, match="More groups"):
+            test = permutation_test(
+                HOGSVD(1, shrinkage=0.5),
+                X,
+                groups % 2,
+                groups=groups,
+                n_permutations=9,
+                alpha=0.1,
+                random_state=0,
+            )
+        assert len(test.significant) == 0
+
+
+@pytest.mark.parametrize("state", [None, 3, np.random.RandomState(3)])
+@pytest.mark.parametrize("class_weight", [None, "balanced"])
+def test_the_fit_and_the_refits_draw_one_sketch(state, class_weight):
+    X, groups = h.gaussian(np.random.default_rng(0), 100, 60), np.arange(100) % 2
+    model = HOGSVD(2, max_rank=5, solver="randomized", random_state=state)
+    model.set_params(class_weight=class_weight)
+    with pytest.warns(UserWarning, match="More groups"):
+        test = permutation_test(model, X, groups, groups=groups, n_permutations=19)
+    assert_allclose(test.null, test.estimator.relative_eigenvalues_[0], rtol=1e-9)
+    assert type(test.estimator.random_state) is type(state)
+
+
+def test_unshrunk_class_centred_fits_ignore_a_gap_in_means():
+    y, model = np.arange(300) % 3, HOGSVD(center="class", max_rank=2)
+    rejected = 0
+    for seed in range(20):
+        X = h.gaussian(np.random.default_rng(seed), 300, 10) + 10 * np.eye(3, 10)[y]
+        test = permutation_test(model, X, y, n_permutations=19, random_state=seed)
+        rejected += len(test.significant) > 0
+    assert rejected <= 3
+
+
+@pytest.mark.parametrize("n_components", [None, 2])
+@pytest.mark.parametrize("options", [{}, {"shrinkage": 0.3}])
+def test_a_target_that_owns_too_little_is_no_error(options, n_components):
+    X, y = h.random_classes(sizes=(40, 40), offset=0)
+    X[y == 1] /= 100
+    model = HOGSVD(n_components, target_class=1, **options)
+    test = permutation_test(model, X, y, n_permutations=19)
+    assert (len(test.pvalues), len(test.significant), len(test.describe())) == (0, 0, 0)
+    assert test.estimator.transform(X).shape == (80, 0)
+    X[y == 1, 0] *= 1000
+    assert permutation_test(model, X, y, n_permutations=19).significant.tolist() == [0]

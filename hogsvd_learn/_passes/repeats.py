@@ -1,0 +1,98 @@
+"""How many independent observations each class's rows amount to.
+
+A row that is repeated, or given a large weight, tells no more than it did once. But in
+a table of a few discrete columns, equal rows are separate observations.
+"""
+
+from functools import partial
+from itertools import pairwise
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .table import BLOCK_VALUES, Source, Table
+
+_CACHED_VALUES = 2**15  # hashing takes several passes, so its blocks stay in cache
+_SAMPLE_ROWS = 200
+# Rows repeat by chance if each is this likely to have a twin among the others.
+_LIKELY_TWIN = 0.01
+# One row, such as an empty one, may outweigh nine in ten of the others by this much.
+_MOST_OUTWEIGHED = 10
+
+
+class _Seen(NamedTuple):
+    hashes: Array
+    codes: Array
+    weights: Array
+    is_discrete: bool
+
+
+def effective_sizes(source: Source, n_classes: int) -> Array:
+    """Kish's effective number of each class's distinct rows."""
+    keys = np.random.default_rng(0).integers(
+        2**64, size=source.shape[1], dtype=np.uint64
+    )
+    parts = source.reduce(partial(_see, keys | np.uint64(1)), add)
+    hashes, codes, weights = (np.concatenate([p[i] for p in parts]) for i in range(3))
+    is_discrete = any(part.is_discrete for part in parts)
+    order = np.argsort(codes, kind="stable")
+    edges = np.searchsorted(codes[order], np.arange(n_classes + 1))
+    sizes = np.empty(n_classes)
+    for i in range(n_classes):
+        rows = order[edges[i] : edges[i + 1]]
+        if is_discrete:  # the weights are counts, of which the least is one
+            sizes[i] = weights[rows].sum() / weights[rows].min()
+            continue
+        totals = np.bincount(
+            np.unique(hashes[rows], return_inverse=True)[1], weights[rows]
+        )
+        totals = np.minimum(totals / np.quantile(totals, 0.9), _MOST_OUTWEIGHED)
+        sizes[i] = totals.sum() ** 2 / (totals**2).sum()
+    return sizes
+
+
+def _see(keys: Array, table: Table) -> list[_Seen]:
+    hashes, used = _hashes(table.X, keys), np.flatnonzero(table.codes >= 0)
+    weights = np.ones(len(used)) if table.weights is None else table.weights[used]
+    # In the order of their hashes, the first few are a fair sample.
+    distinct = used[np.unique(hashes[used], return_index=True)[1]]
+    sample = table.X[distinct[: np.clip(BLOCK_VALUES // len(keys), 2, _SAMPLE_ROWS)]]
+    is_discrete = len(distinct) * _chance_of_twins(sample) >= _LIKELY_TWIN
+    return [_Seen(hashes[used], table.codes[used], weights, is_discrete)]
+
+
+def _hashes(X: Any, keys: Array) -> Array:
+    """Equal for equal rows, however they are stored."""
+    if sparse.issparse(X):
+        mixed = sparse.csr_array((_mixed_bits(X.data), X.indices, X.indptr), X.shape)
+        return mixed @ keys
+    hashes = np.empty(len(X), np.uint64)
+    for part in la.slices(len(X), _CACHED_VALUES // X.shape[1]):
+        hashes[part] = np.einsum("ij,j->i", _mixed_bits(X[part]), keys)
+    return hashes
+
+
+def _mixed_bits(values: Array) -> Array:
+    """Round numbers end in zeros, which a product would leave as they are."""
+    with np.errstate(invalid="ignore"):
+        bits = np.add(values, 0.0, dtype=np.float64).view(np.uint64)  # −0 becomes 0
+    bits ^= bits >> np.uint64(32)
+    return bits
+
+
+def _chance_of_twins(sample: Any) -> float:
+    """That two rows agree in every column, if the columns were independent."""
+    count = sample.shape[0]
+    if count < 2:
+        return 0.0
+    values = np.sort(sample.toarray() if sparse.issparse(sample) else sample, axis=0)
+    equals_before, pairs = np.zeros((2, values.shape[1]))
+    for previous, row in pairwise(values):
+        equals_before = (equals_before + 1) * (row == previous)
+        pairs += equals_before
+    with np.errstate(under="ignore"):
+        return float(np.prod(pairs / (count * (count - 1) / 2)))
