@@ -10,17 +10,30 @@ from .._extensions.selection import classes_in_turn
 from .._input.parameters import check_count, component_indices
 from .._linalg.routines import Array
 from .._result import HOGSVDResult
+from .._significance.permutation import PermutationTestResult
 from .._tables import column_labels, loadings
 from . import _canvas as canvas
 from ._images import as_images, show_image
 
 _SHARED = "(all classes)"
+_SIDES = {1: "\nhigher where positive", -1: "\nlower where positive", 0: ""}
+_NOTE = {
+    "xycoords": "axes fraction",
+    "textcoords": "offset points",
+    "ha": "center",
+    "va": "top",
+    "fontsize": 7.5,
+    "color": "0.25",
+}
 
 
 class ComponentsDisplay:
     """Patterns by owning class, as images or as bars of their largest loadings.
 
-    The class that owns the first pattern comes first, and so on.
+    The class that owns the first pattern comes first, and so on. Each panel gives its
+    isolation, from 0 for a common pattern to 1 for an isolated one. If the owner's mean
+    differs from the others', it also says whether the owner is higher or lower in the
+    columns where the pattern is positive.
 
     Parameters
     ----------
@@ -32,6 +45,8 @@ class ComponentsDisplay:
         As for :meth:`from_estimator`.
     column_norms : ndarray of shape (n_features,), optional
         Each column's root mean square. With them, bars show loadings, not patterns.
+    notes : list of k strings, optional
+        What to write under each title.
 
     Attributes
     ----------
@@ -41,6 +56,7 @@ class ComponentsDisplay:
 
     # A display may have been pickled without these.
     column_norms: Array | None = None
+    notes: Sequence[str] | None = None
 
     def __init__(
         self,
@@ -53,6 +69,7 @@ class ComponentsDisplay:
         order: str = "C",
         n_features: int = 6,
         column_norms: Array | None = None,
+        notes: Sequence[str] | None = None,
     ) -> None:
         self.patterns = patterns
         self.owners = owners
@@ -62,6 +79,7 @@ class ComponentsDisplay:
         self.order = order
         self.n_features = n_features
         self.column_norms = column_norms
+        self.notes = notes
 
     @classmethod
     def from_estimator(
@@ -113,12 +131,13 @@ class ComponentsDisplay:
             order=order,
             n_features=n_features,
             column_norms=model._column_norms,
+            notes=_notes_of(model, components, shown),
         ).plot(ax)
 
     @classmethod
     def from_result(
         cls,
-        result: HOGSVDResult,
+        result: HOGSVDResult | PermutationTestResult,
         image_shape: Sequence[int] | None = None,
         *,
         components: str | Sequence[int] | None = None,
@@ -129,9 +148,20 @@ class ComponentsDisplay:
     ) -> Self:
         """Plot the columns of V that ``hogsvd`` or ``hocsd`` found in real matrices.
 
+        Given what ``permutation_test`` returned, plot just the significant components.
         The options are those of :meth:`from_estimator`, but panels are always numbered
-        as the columns of V.
+        as the columns of V, or as the rows of ``components_``.
         """
+        if isinstance(result, PermutationTestResult):
+            return cls.from_estimator(
+                result.estimator,
+                image_shape,
+                components=_significant(result, components),
+                max_patterns=max_patterns,
+                order=order,
+                n_features=n_features,
+                ax=ax,
+            )
         patterns, names = canvas.decomposition(result)._patterns(), result._names()
         if patterns.dtype.kind == "c":
             raise ValueError(
@@ -160,6 +190,7 @@ class ComponentsDisplay:
             order=order,
             n_features=n_features,
             column_norms=result._column_norms(),
+            notes=list(map(_note, result.isolation[numbers], result._sides()[numbers])),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -173,8 +204,11 @@ class ComponentsDisplay:
             width, height = 3.2, 1.0 + 0.17 * min(self.n_features, n)
         else:
             images = as_images(self.patterns, self.image_shape, self.order)
-            width, height = max(1.1, 0.085 * max(map(len, titles))), 1.5
+            width, height = max(1.4, 0.085 * max(map(len, titles))), 1.7
             most_columns = min(8, int(11 / width))
+        notes = self.notes or [""] * count
+        n_lines = max(len(note.splitlines()) for note in notes)
+        height += 0.13 * n_lines
         n_rows = -(-count // most_columns)
         n_columns = -(-count // n_rows)
 
@@ -192,8 +226,12 @@ class ComponentsDisplay:
                     panel.set_xlabel(quantity, fontsize="small")
             else:
                 show_image(panel, images[i], signed=True)
+                panel.set_anchor("N")  # or the layout leaves the title no room
             title = f"{titles[i]}\nno. {self.numbers[i]}"
-            panel.set_title(title, fontsize="small", **canvas.PLAIN)
+            panel.set_title(
+                title, fontsize="small", pad=5 + 9 * n_lines, **canvas.PLAIN
+            )
+            panel.annotate(notes[i], (0.5, 1), (0, 1 + 9 * n_lines), **_NOTE)
         return self
 
     def _draw_bars(self, ax: Any, pattern: Array, names: Sequence[object]) -> None:
@@ -242,6 +280,37 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
     groups = np.searchsorted(model.classes_, model.component_classes_[numbers])
     groups[np.isin(numbers, common)] = shared
     return model.components_, groups, numbers
+
+
+def _note(isolation: float, side: int) -> str:
+    return f"isolation {round(isolation, 3):.2g}{_SIDES[side]}"
+
+
+def _notes_of(model: Any, components: Any, numbers: Sequence[int]) -> list[str]:
+    places, k = np.array(numbers), model.n_components_
+    if isinstance(model, BaseHOGSVD) and str(components) in ("isolated", "common"):
+        places = getattr(model, f"_{components}")[places]
+    # Beyond the kept components, it is known only to be within tol of its bound.
+    bound = float(str(components) == "isolated")
+    return [
+        _note(
+            model.isolation_[j] if j < k else bound,
+            0 if j in model._common else model._owner_sides[j],
+        )
+        for j in places
+    ]
+
+
+def _significant(result: PermutationTestResult, components: Any) -> list[int]:
+    chosen = result.significant
+    if components is not None:
+        chosen = np.intersect1d(chosen, result.estimator._indices_of(components))
+    if len(chosen) == 0:
+        raise ValueError(
+            f"No such component is significant at alpha={result.alpha:g}. To draw them "
+            "all the same, pass result.estimator to from_estimator."
+        )
+    return chosen.tolist()
 
 
 def _why_none(model: Any, components: Any) -> str:

@@ -133,22 +133,30 @@ class ReconstructionDisplay:
             parts = np.array(
                 [as_images(p, self.image_shape, self.order) for p in parts]
             )
-            inches = (7, 1.4 * count + 0.3)
+            inches = (7, 1.4 * count + 0.6)
 
         self.ax_ = canvas.axes_or_new(ax, inches)
         self.figure_ = self.ax_.figure
-        self.axes_ = canvas.panels(self.ax_, [1] * count, len(_TITLES))
+        has_caption = self.image_shape is not None
+        grid = canvas.panels(self.ax_, [1] * count + [0.12] * has_caption, len(_TITLES))
+        self.axes_ = grid[:count]
+        for footer in grid[count:].ravel():
+            footer.set_axis_off()
+        if has_caption:
+            caption = "Each number is the part's length over the row's."
+            _note(grid[count, 2], caption).set_in_layout(False)
         for (i, j), panel in np.ndenumerate(self.axes_):
             if _TITLES[j] in self.empty:
                 panel.set_axis_off()
-                middle = {"ha": "center", "va": "center", "transform": panel.transAxes}
                 text = f"empty: no direction\nis {_TITLES[j]}" if i == 0 else ""
-                panel.text(0.5, 0.5, text, color="0.3", fontsize="small", **middle)
+                _note(panel, text)
             elif self.image_shape is None:
                 self._draw_values(i, j, parts[j, i], names)
             else:
                 show_image(panel, parts[j, i], signed=j > 0 or parts[j, i].min() < 0)
                 panel.set_xlabel(f"{shares[j, i]:.2f}" if j else "", fontsize="small")
+            if _TITLES[j] not in self.empty and not parts[j, i].any():
+                _note(panel, "empty in\nthis row")
         for panel, title in zip(self.axes_[0], _TITLES, strict=True):
             panel.set_title(title)
         level = {"rotation": 0, "ha": "right", "va": "center"}
@@ -171,3 +179,8 @@ class ReconstructionDisplay:
         canvas.name_ticks(ax.xaxis, names, _MOST_BARS, rotation=90)
         is_last = i == len(self.axes_) - 1
         ax.tick_params(labelsize="small", labelleft=j == 0, labelbottom=is_last)
+
+
+def _note(ax: Any, text: str) -> Any:
+    middle = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    return ax.text(0.5, 0.5, text, color="0.15", fontsize="small", **middle)

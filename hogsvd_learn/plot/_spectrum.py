@@ -14,13 +14,20 @@ from . import _canvas as canvas
 _MOST_CURVES = 6  # more classes than this share one heat map
 _MOST_NAMES = 50
 _MOST_JOINED = 80
+_EQUAL_SHARE = {
+    "color": "0.3",
+    "linestyle": ":",
+    "linewidth": 1,
+    "label": "equal share",
+}
+_LEGEND = {"fontsize": "small", "frameon": False, "borderaxespad": 0}
 
 
 class SpectrumDisplay:
     """Relative eigenvalues over each class's generalized singular values.
 
     Up to six classes get a panel each, and more share a heat map. The isolated and
-    the common components are shaded.
+    the common components are shaded. A dotted line marks σ = 1/√N, an equal share.
 
     Parameters
     ----------
@@ -35,7 +42,9 @@ class SpectrumDisplay:
     significant : ndarray of int, optional
         Indices of components to ring.
     threshold : float, optional
-        The relative eigenvalue above which a component is significant.
+        The eigenvalue above which a component is significant.
+    eigenvalues : ndarray of shape (k,), optional
+        Drawn in place of the relative ones, which are all zero at π = 0.
 
     Attributes
     ----------
@@ -48,6 +57,7 @@ class SpectrumDisplay:
     tol: float | None = None
     significant: Array | None = None
     threshold: float | None = None
+    eigenvalues: Array | None = None
 
     def __init__(
         self,
@@ -61,6 +71,7 @@ class SpectrumDisplay:
         tol: float | None = None,
         significant: Array | None = None,
         threshold: float | None = None,
+        eigenvalues: Array | None = None,
     ) -> None:
         self.relative_eigenvalues = relative_eigenvalues
         self.singular_values = singular_values
@@ -71,6 +82,7 @@ class SpectrumDisplay:
         self.tol = tol
         self.significant = significant
         self.threshold = threshold
+        self.eigenvalues = eigenvalues
 
     @classmethod
     def from_estimator(
@@ -104,7 +116,7 @@ class SpectrumDisplay:
         if isinstance(result, PermutationTestResult):
             display = cls._of_model(result.estimator, show)
             display.significant = result.significant
-            display.threshold = result.threshold if result.estimator.pi_ else None
+            display.threshold = result.threshold
         else:
             rank = canvas.decomposition(result).rank
             display = cls(
@@ -114,6 +126,7 @@ class SpectrumDisplay:
                 common=result.common,
                 class_names=result.matrix_names or None,
                 isolation=_if_shown(result.isolation[:rank], show),
+                eigenvalues=None if result.pi else result.eigenvalues[:rank],
             )
         if class_names is not None:
             display.class_names = class_names
@@ -130,11 +143,14 @@ class SpectrumDisplay:
             class_names=model.classes_.tolist(),
             isolation=_if_shown(model.isolation_, show),
             tol=getattr(model, "tol", None),
+            eigenvalues=None if model.pi_ else model.eigenvalues_,
         )
 
     def plot(self, ax: Any = None) -> Self:
         """Draw within ``ax``, or in a new figure."""
         n_classes, k = self.singular_values.shape
+        if k == 0:
+            raise ValueError("There is nothing to draw: the target class owns nothing.")
         names = canvas.checked_names(self.class_names, n_classes, "class_names")
         as_curves = n_classes <= _MOST_CURVES
         below = [0.8] * n_classes if as_curves else [0.16 * min(n_classes, _MOST_NAMES)]
@@ -149,9 +165,7 @@ class SpectrumDisplay:
                 loc="lower right",
                 bbox_to_anchor=(1, 1),
                 ncols=4,
-                fontsize="small",
-                frameon=False,
-                borderaxespad=0,
+                **_LEGEND,
             )
         if as_curves:
             self._draw_classes(rest, names)
@@ -170,13 +184,13 @@ class SpectrumDisplay:
     def _draw_top(self, ax: Any) -> list[Any]:
         """Draw the eigenvalues or the isolation, and give the legend's entries."""
         keys, dashed = [], {"color": "0.3", "linestyle": "--", "linewidth": 0.8}
-        values = self.relative_eigenvalues if self.isolation is None else self.isolation
+        values, label = self.relative_eigenvalues, "relative\neigenvalue"
+        if self.eigenvalues is not None:
+            values, label = self.eigenvalues, "eigenvalue τ"
+        values = values if self.isolation is None else self.isolation
         self._draw_curve(ax, values)
         if self.isolation is None:
-            label, highest = (
-                "relative\neigenvalue",
-                max(values.max(), self.threshold or 0) or 1,
-            )
+            highest = max(values.max(), self.threshold or 0) or 1
             if self.threshold is not None:
                 keys.append(ax.axhline(self.threshold, label="threshold", **dashed))
         else:
@@ -206,9 +220,11 @@ class SpectrumDisplay:
         for ax, sigmas, name in zip(axes, self.singular_values, names, strict=True):
             self._draw_curve(ax, sigmas)
             self._shade(ax)
+            ax.axhline(len(axes) ** -0.5, **_EQUAL_SHARE)
             ax.set(ylim=(-0.1, 1.1), yticks=[0, 1], ylabel="σ")
             beside = {"xy": (1.01, 0.5), "xycoords": "axes fraction", "va": "center"}
             ax.annotate(canvas.short(name), **beside, **canvas.PLAIN)
+        axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), **_LEGEND)
 
     def _draw_heat_map(self, ax: Any, names: Sequence[object]) -> None:
         # Smoothing would blend neighbouring classes.
@@ -221,7 +237,8 @@ class SpectrumDisplay:
         )
         canvas.name_ticks(ax.yaxis, names, _MOST_NAMES, fontsize="small")
         scale = ax.inset_axes((1.02, 0, 0.02, 1))
-        self.figure_.colorbar(image, cax=scale, label="singular value σ")
+        self.figure_.colorbar(image, cax=scale, label="σ (line: equal share)")
+        scale.axhline(len(names) ** -0.5, color="white", linewidth=1.5)
 
     def _shade(self, ax: Any) -> list[Any]:
         """Shade each run of isolated or common components; give a span of each kind."""

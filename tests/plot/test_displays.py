@@ -462,3 +462,53 @@ def test_displays_pickled_without_the_newer_options_draw(model, table):
         for name in names.split():
             delattr(display, name)
         assert texts(display.plot())
+
+
+def test_at_pi_zero_the_spectrum_shows_tau():
+    X, y = h.random_classes()
+    result = hogsvd([X[y == k] for k in range(3)], pi=0)
+    test = permutation_test(HOGSVD(pi=0), X, y, n_permutations=19, random_state=0)
+    for shown in (result, test):
+        top = SpectrumDisplay.from_result(shown).axes_[0]
+        assert_allclose(top.lines[0].get_ydata(), result.eigenvalues)
+    assert_array_equal(top.lines[1].get_ydata(), test.threshold)
+
+
+@pytest.mark.parametrize("n_classes", [3, 9])
+def test_an_equal_share_is_marked(n_classes):
+    model = HOGSVD().fit(*h.random_classes(sizes=[20] * n_classes))
+    display = SpectrumDisplay.from_estimator(model)
+    last = display.axes_[-1]
+    (mark,) = last.lines[1:] or last.child_axes[0].lines
+    assert_allclose(mark.get_ydata(), n_classes**-0.5)
+    assert any("equal share" in text for text in texts(display))
+
+
+@pytest.mark.parametrize(("sign", "word"), [(1, "lower"), (-1, "higher")])
+def test_a_panel_gives_its_strength_and_its_owners_side(sign, word):
+    X, y = h.random_classes(offset=0)
+    X[y == 1, 0] -= 20 * sign
+    model = HOGSVD(2).fit(X, y)
+    first, second = (
+        ax.texts[0].get_text() for ax in ComponentsDisplay.from_estimator(model).axes_
+    )
+    assert first == f"isolation {model.isolation_[0]:.2g}\n{word} where positive"
+    assert "where" not in second
+
+
+def test_a_tests_result_shows_just_the_significant_patterns():
+    X, y = h.gaussian(np.random.default_rng(0), 300, 6), np.arange(300) % 3
+    options = {"n_permutations": 19, "random_state": 0}
+    with pytest.raises(ValueError, match="No such component is significant"):
+        ComponentsDisplay.from_result(permutation_test(HOGSVD(), X, y, **options))
+    X[y == 0, 0] *= 5
+    test = permutation_test(HOGSVD(component_order="common"), X, y, **options)
+    assert ComponentsDisplay.from_result(test).numbers == [5]
+
+
+def test_reconstruction_explains_its_numbers_and_its_blanks(table):
+    X, y = table
+    rows = X[y == AWKWARD[1]][:1]  # this class owns nothing
+    display = ReconstructionDisplay.from_estimator(HOGSVD().fit(X, y), rows, (3, 4))
+    assert any("length" in text for text in texts(display))
+    assert [bool(ax.texts) for ax in display.axes_[0]] == [False, True, False, False]
