@@ -100,12 +100,15 @@ def percent_correct(X: NDArray, y: NDArray, width: int) -> NDArray:
 def main() -> None:
     options = datasets.parser(__doc__, with_data=True).parse_args()
     measure.print_setting()
-    tables = {
-        f"{name} ({width})": percent_correct(
-            *datasets.load_table(name, options.data, options.fashion), width
-        )
-        for name, width in tqdm(datasets.WIDTHS.items(), unit="set")
-    }
+    tables, long_tables = (
+        {
+            f"{name} ({width})": percent_correct(
+                *datasets.load_table(name, options.data, options.fashion), width
+            )
+            for name, width in tqdm(widths.items(), unit="set")
+        }
+        for widths in (datasets.WIDTHS, datasets.LONG_WIDTHS)
+    )
     means = np.mean(list(tables.values()), axis=0)
     simulated = percent_correct(*datasets.simulate_covariance_only(), 6)
     rows = {
@@ -114,6 +117,7 @@ def main() -> None:
         **{
             f"… {name} alone": row for name, row in zip(CLASSIFIERS, means, strict=True)
         },
+        **{name: table.mean(axis=0) for name, table in long_tables.items()},
         "simulated, covariance only (6), 3-NN alone": simulated[1],
     }
     measure.print_table(

@@ -26,6 +26,9 @@ WIDTHS = {
     "wine": 5,
     "breast_cancer": 5,
 }
+# Long tables of few columns, with the width for the peers, and how many rows are used.
+LONG_WIDTHS = {"letter": 16, "satimage": 12, "usps": 30, "covertype": 20}
+LONG_ROWS = 6000
 BUNDLED = {
     "digits": load_digits,
     "wine": load_wine,
@@ -71,6 +74,9 @@ def load_table(name: str, data: Path, fashion: Path) -> tuple[NDArray, NDArray]:
     stem = "cifar10_batch1_first4000" if name == "cifar10" else name
     with np.load(data / f"{stem}.npz") as file:
         X, y = file["X"].astype(float), file["y"]
+    if name in LONG_WIDTHS:
+        rows = np.random.default_rng(0).permutation(len(y))[:LONG_ROWS]
+        return X[rows], y[rows]
     if name == "pcmac":
         return np.log1p(X[::2]), y[::2]
     return np.log(X) if name == "tox171" else X, y
