@@ -176,22 +176,26 @@ def eigh(h: Array) -> tuple[Array, Array]:
     return values[::-1], np.asfortranarray(vectors[:, ::-1])
 
 
-def eigenvalues_and_projections(h: Array, rows: Array) -> tuple[Array, Array]:
+def eigenvalues_and_projections(
+    h: Array, rows: Array, dtype: type = np.float64
+) -> tuple[Array, Array]:
     """A real matrix's eigenvalues, falling, and ``rows`` times its eigenvectors.
 
     Only the rows are turned to the tridiagonal form, which is half of ``eigh``'s work.
     """
     if len(h) == 1:
         return h[0].copy(), rows
-    workspace = int(linalg.lapack.dsytrd_lwork(len(h), lower=True)[0])
-    reflectors, diagonal, beside, factors, _ = linalg.lapack.dsytrd(h, True, workspace)
-    turned = np.array(rows.T, order="F")
-    turned[1:] = linalg.lapack.dormqr(
-        "L", "T", reflectors[1:, :-1], factors, turned[1:], _PANEL * (len(rows) + 65)
+    h, turned = h.astype(dtype, order="F"), rows.T.astype(dtype, order="F")
+    workspace = int(lapack("sytrd_lwork", h)(len(h), lower=True)[0])
+    h, diagonal, beside, factors, _ = lapack("sytrd", h)(h, True, workspace, True)
+    workspace = _PANEL * (len(rows) + _PANEL + 1)
+    turned[1:] = lapack("ormqr", h)(
+        "L", "T", h[1:, :-1], factors, turned[1:], workspace
     )[0]
-    del reflectors
+    del h
     values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
-    return values[::-1], matmul(turned.T, vectors)[:, ::-1]
+    projections = matmul(turned.T, vectors)
+    return values[::-1].astype(float), projections[:, ::-1].astype(float)
 
 
 def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
