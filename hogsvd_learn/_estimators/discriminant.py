@@ -61,8 +61,11 @@ class DiscriminantHOGSVD(FittedComponents):
         γ as used.
     component_classes_, singular_values_, eigenvalues_, relative_eigenvalues_
         As for :class:`HOGSVD`, of the pooled and shrunk problem.
-    isolation_, classes_, rank_, n_components_, n_features_in_, pi_, solver_
-        The same.
+    isolation_ : ndarray of shape (n_components,)
+        Also of that problem, in which every class has a share of every feature. So it
+        ranks the features, but stays well below 1 even for one that separates a class.
+    classes_, rank_, n_components_, n_features_in_, pi_, solver_
+        As for :class:`HOGSVD`.
 
     Examples
     --------

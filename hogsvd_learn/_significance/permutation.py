@@ -85,11 +85,11 @@ def permutation_test(
     ----------
     estimator : HOGSVD or HOGSVDSpatialFilter
         It is cloned, and need not be fitted. With a ``target_class``, each refit gives
-        the largest eigenvalue that the target owns; if it owns fewer than
-        ``n_components``, or none, the result has only those.
-        With ``refine=True`` the refits are
-        not refined, which errs on the side of caution. Set ``class_weight="balanced"``
-        if the classes are unequal, or the large ones will seem to own everything.
+        the largest eigenvalue that the target owns. If the target owns fewer than
+        ``n_components``, or none, the result has only those. With ``refine=True`` the
+        refits are not refined, which errs on the side of caution. Set
+        ``class_weight="balanced"`` if the classes are unequal, or the large ones will
+        seem to own everything.
     X, y
         As for its ``fit``, but not Dask. Trials are shuffled whole.
     groups : array-like with one entry a label, optional
