@@ -185,7 +185,8 @@ def eigenvalues_and_projections(
     """
     if len(h) == 1:
         return h[0].copy(), rows
-    h, turned = h.astype(dtype, order="F"), rows.T.astype(dtype, order="F")
+    h = h.astype(dtype, order="F")
+    turned: Array = rows.T.astype(dtype, order="F")
     workspace = int(lapack("sytrd_lwork", h)(len(h), lower=True)[0])
     h, diagonal, beside, factors, _ = lapack("sytrd", h)(h, True, workspace, True)
     workspace = _PANEL * (len(rows) + _PANEL + 1)
