@@ -5,7 +5,6 @@ The peers need `pip install mofapy2 seaborn` and `pip install --no-deps mvlearn`
 
 import io
 import re
-import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -112,10 +111,9 @@ def known_answer(options: Namespace) -> Iterator[list[object]]:
         tops = genes[np.argsort(-loadings, axis=1)[:, :20]]
         return max((sum(bool(is_hit(gene)) for gene in top) for top in tops), default=0)
 
-    for method in METHODS:
-        start = time.perf_counter()
+    times = measure.medians([partial(method, X, y) for method in METHODS], repeats=3)
+    for method, time_taken in zip(METHODS, times, strict=True):
         found = method(X, y)
-        time_taken = time.perf_counter() - start
         yield [
             method.__name__,
             best(found, [False, True], INTERFERON.__contains__),
