@@ -30,7 +30,7 @@ def encode(y: Any, n_rows: int) -> tuple[Array, Array]:
             f"{len(values)} labels. Give one label for each row."
         )
     try:
-        codes, found = pd.factorize(values)
+        codes, found = _factorize(values)
     except TypeError as error:
         raise ValueError(f"y must hold one plain label a row: {error}.") from error
     labels = found.tolist()
@@ -217,6 +217,14 @@ def target_position(target_class: Any, classes: Array) -> int | None:
     )
 
 
+def _factorize(values: Array) -> tuple[Array, Array]:
+    """Given only text, pandas 2 reads each value as far as its first NUL."""
+    if values.dtype.kind not in "OU":
+        return pd.factorize(values)
+    codes, found = pd.factorize(np.append(values, np.array([None])))
+    return codes[:-1], found
+
+
 def encode_groups(groups: Any, n_rows: int) -> Array:
     """Each row's group as a number from 0."""
     values = read_vector(groups)
@@ -225,7 +233,7 @@ def encode_groups(groups: Any, n_rows: int) -> Array:
             f"groups has shape {values.shape}, but there are {n_rows} labels. Give one "
             "group for each."
         )
-    codes = pd.factorize(values.ravel())[0]
+    codes = _factorize(values.ravel())[0]
     if (codes < 0).any():
         raise ValueError(
             f"groups has a missing value, first at row {np.argmax(codes < 0)}. Give "
