@@ -14,7 +14,7 @@ from .._input import parameters
 from .._input.labels import Labels
 from .._input.names import warn_if_reordered
 from .._linalg.routines import Array, matmul
-from .._method.spectrum import largest_deviation, tau_of_deviation
+from .._method.spectrum import isolation_of_shares, largest_deviation, tau_of_deviation
 from .._passes.sources import training_source
 from .._passes.spreads import Spreads
 from .._passes.stack import Setup
@@ -251,7 +251,6 @@ def _require_variation(labels: Labels) -> None:
 def _state(found: Factors, classes: Array, pi: float) -> dict[str, Any]:
     n_classes, (k, width) = len(classes), found.patterns.shape
     isolated, common = (np.flatnonzero(found.kinds == kind) for kind in KINDS[::2])
-    isolation = ((found.shares - 1 / n_classes) ** 2).sum(axis=1) / (1 - 1 / n_classes)
     return {
         "classes_": classes,
         "pi_": pi,
@@ -267,7 +266,7 @@ def _state(found: Factors, classes: Array, pi: float) -> dict[str, Any]:
         "singular_values_": np.sqrt(found.shares.T),
         "eigenvalues_": tau_of_deviation(found.deviations, pi, n_classes),
         "relative_eigenvalues_": found.deviations / largest_deviation(pi, n_classes),
-        "isolation_": isolation,
+        "isolation_": isolation_of_shares(found.shares.T),
         "isolated_components_": found.patterns[isolated],
         "isolated_classes_": classes[found.owners[isolated]],
         "common_components_": found.patterns[common],

@@ -10,7 +10,12 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._method.classes import Classes
 from .._method.directions import measure_directions
-from .._method.spectrum import Spectrum, deviation_of_share, label_ties
+from .._method.spectrum import (
+    Spectrum,
+    deviation_of_share,
+    isolation_of_shares,
+    label_ties,
+)
 from .._method.ties import resolve_ties
 from .selection import (
     Components,
@@ -54,7 +59,7 @@ def refine_components(
 
     deviations = deviation_of_share(shares, pi, n_classes).sum(axis=0)
     spectrum = Spectrum(deviations, la.matmul(start, B.T), ties, np.zeros(len(B)))
-    isolation = ((shares - 1 / n_classes) ** 2).sum(axis=0) / (1 - 1 / n_classes)
+    isolation = isolation_of_shares(shares)
     duals = la.matmul(start, np.linalg.inv(B))
     found = measure_directions(classes, spectrum, shares, isolation, pi, request.tol)
     return select_components(

@@ -156,6 +156,12 @@ def deviation_of_share(share: Array | float, pi: float, n_classes: int) -> Array
     return np.asarray((share - c) ** 2 * factor)
 
 
+def isolation_of_shares(shares: Array) -> Array:
+    """From 0 for equal shares to 1 for a sole owner. ``shares`` has one row a class."""
+    c = 1 / len(shares)
+    return ((shares - c) ** 2).sum(axis=0) / (1 - c)
+
+
 def largest_deviation(pi: float, n_classes: int) -> float:
     """K on an isolated direction."""
     if pi == 0:
