@@ -23,12 +23,12 @@ class ReconstructionDisplay:
     """Rows beside their isolated part, their common part, and what remains.
 
     The three parts add up to the row, so the last includes any mean. Each image has
-    its own contrast. Beneath it is the part's length over the row's, which can exceed
-    1 because the parts are not orthogonal.
+    its own contrast. The number beneath it is the part's length divided by the row's,
+    which can exceed 1 because the parts are not orthogonal.
 
     Parameters
     ----------
-    rows, isolated, common : ndarray of shape (m, n_features)
+    rows, isolated, common : ndarray of shape (n_samples, n_features)
     feature_names : list of length n_features, optional
     row_labels, image_shape, order
         As for :meth:`from_estimator`.
@@ -38,7 +38,7 @@ class ReconstructionDisplay:
     Attributes
     ----------
     figure_, ax_, axes_
-        The figure, the axes that bound the display, and its (m, 4) panels.
+        The figure, the axes that bound the display, and four panels for each row.
     """
 
     # A display may have been pickled without these.
@@ -82,11 +82,11 @@ class ReconstructionDisplay:
         Parameters
         ----------
         model : fitted HOGSVD, FactorHOGSVD, HOGSVDCV or IncrementalHOGSVD
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        X : array-like of shape (n_samples, n_features)
         image_shape, order
             As for :class:`ComponentsDisplay`. Without a shape, rows are drawn as bars
             over their features.
-        row_labels : array-like of shape (m,), optional
+        row_labels : array-like of shape (n_samples,), optional
             For example y. The default is a frame's index, or the row's number.
         max_rows : int, default=10
         ax : matplotlib Axes, optional
@@ -153,7 +153,7 @@ class ReconstructionDisplay:
             elif self.image_shape is None:
                 self._draw_values(i, j, parts[j, i], names)
             else:
-                show_image(panel, parts[j, i], signed=j > 0 or parts[j, i].min() < 0)
+                show_image(panel, parts[j, i], signed=j > 0 or self.rows.min() < 0)
                 panel.set_xlabel(f"{shares[j, i]:.2f}" if j else "", fontsize="small")
             if _TITLES[j] not in self.empty and not parts[j, i].any():
                 _note(panel, "empty in\nthis row")

@@ -512,3 +512,11 @@ def test_reconstruction_explains_its_numbers_and_its_blanks(table):
     display = ReconstructionDisplay.from_estimator(HOGSVD().fit(X, y), rows, (3, 4))
     assert any("length" in text for text in texts(display))
     assert [bool(ax.texts) for ax in display.axes_[0]] == [False, True, False, False]
+
+
+def test_zero_has_one_shade_in_all_the_rows():
+    rows = np.array([[0.0, 1, 2, 3], [0, -1, 2, 3]])
+    display = ReconstructionDisplay(
+        rows, isolated=rows / 2, common=rows / 4, image_shape=(2, 2)
+    ).plot()
+    assert [ax.images[0].get_array()[0, 0] for ax in display.axes_[:, 0]] == [0.5, 0.5]
