@@ -9,9 +9,62 @@ from sklearn.utils import check_random_state
 from ._input import parameters as _parameters
 from ._linalg.routines import Array as _Array
 
-__all__ = ["make_factors"]
+__all__ = ["make_factors", "make_shapes"]
 
 _DEFAULT_MEMBERSHIP = ((1, 0, 0, 1, 1), (0, 1, 1, 1, 1), (0, 0, 1, 1, 1))
+_SIDE, _IMAGES_A_CLASS = 13, 100
+
+
+def make_shapes(*, noise: float = 0.0, random_state: Any = None) -> tuple[_Array, ...]:
+    """Small images of three classes, each with one shape of its own and one in common.
+
+    Class "A" has a plus, "B" a cross and "C" a diamond, and all three have a square
+    frame. Each image holds its two shapes at random strengths, which may be negative.
+    Within a class the strengths are uncorrelated and have mean 0 and variance 1. So
+    without noise, three shapes are exactly isolated and the frame is exactly common.
+
+    Parameters
+    ----------
+    noise : float, default=0.0
+        The standard deviation of the noise that is added to each pixel.
+    random_state : int or RandomState, optional
+        Seeds the strengths and the noise.
+
+    Returns
+    -------
+    X : ndarray of shape (300, 169)
+        Each row is an image of 13 × 13 pixels.
+    y : ndarray of shape (300,)
+        The class of each image.
+
+    Examples
+    --------
+    >>> from hogsvd_learn.datasets import make_shapes
+    >>> X, y = make_shapes(random_state=0)
+    >>> X[y == "A"].reshape(-1, 13, 13).shape
+    (100, 13, 13)
+    """
+    _parameters.check_fraction(noise, "noise", below=np.inf)
+    rng = check_random_state(random_state)
+    down, across = np.abs(np.indices((_SIDE, _SIDE)) - _SIDE // 2).reshape(2, -1)
+    radius = np.maximum(down, across)
+    frame = radius == 5
+    own_shapes = {
+        "A": (down * across == 0) & (radius <= 3),
+        "B": (down == across) & (radius <= 3),
+        "C": down + across == 3,
+    }
+    X = np.vstack([_strengths(rng) @ [own, frame] for own in own_shapes.values()])
+    y = np.repeat(list(own_shapes), _IMAGES_A_CLASS)
+    return X + noise * rng.standard_normal(X.shape), y
+
+
+def _strengths(rng: np.random.RandomState) -> _Array:
+    """Two columns whose sample means are 0, and whose sample covariance is I."""
+    draws = rng.standard_normal((_IMAGES_A_CLASS, 2))
+    draws -= draws.mean(axis=0)
+    root = np.linalg.cholesky(np.cov(draws.T, bias=True))
+    return np.linalg.solve(root, draws.T).T
 
 
 def make_factors(
@@ -31,9 +84,9 @@ def make_factors(
     Parameters
     ----------
     n_samples : int or list of int, default=300
-        The number of rows, shared evenly among the classes; or each class's number.
+        The number of rows, shared evenly among the classes, or a number for each class.
     n_features : int, default=60
-        At least the number of factors.
+        The number of columns, which must be at least the number of factors.
     membership : array-like of shape (n_classes, n_factors), optional
         Whether each class uses each factor. The default has three classes and five
         factors: one for class 0 alone, one for class 1 alone, one for classes 1 and 2,
@@ -41,18 +94,20 @@ def make_factors(
     noise : float, default=1.0
         The standard deviation of the noise. A factor's entries are from 1 to 2 in size.
     random_state : int or RandomState, optional
+        Seeds the table.
     return_truth : bool, default=False
         Also return the patterns and the membership.
 
     Returns
     -------
     X : ndarray of shape (n_samples, n_features)
+        The table.
     y : ndarray of shape (n_samples,)
         The classes, numbered from 0.
     components : ndarray of shape (n_factors, n_features)
-        Only with ``return_truth``.
+        The factors' patterns. Only with ``return_truth``.
     membership : ndarray of shape (n_classes, n_factors)
-        Only with ``return_truth``.
+        Whether each class uses each factor. Only with ``return_truth``.
 
     Examples
     --------

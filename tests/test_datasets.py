@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hogsvd_learn.datasets import make_factors
+from hogsvd_learn import HOGSVD
+from hogsvd_learn.datasets import make_factors, make_shapes
 
 
 def test_each_class_varies_along_its_own_factors_alone():
@@ -13,8 +14,27 @@ def test_each_class_varies_along_its_own_factors_alone():
     assert np.bincount(y).tolist() == [30, 20, 10]
 
 
-def test_a_seed_fixes_the_table_and_noise_has_its_size():
-    X, clean = (make_factors(noise=noise, random_state=0)[0] for noise in (2, 0))
+@pytest.mark.parametrize("center", [None, "global", "class"])
+@pytest.mark.parametrize("seed", range(3))
+def test_three_shapes_are_exactly_isolated_and_the_frame_is_common(seed, center):
+    model = HOGSVD(center=center, tol=1e-12).fit(*make_shapes(random_state=seed))
+    assert model.isolated_classes_.tolist() == ["A", "B", "C"]
+    frame = np.pad(np.pad(np.zeros((9, 9)), 1, constant_values=1), 1).ravel()
+    assert_allclose(model.common_components_, [frame], atol=1e-12)
+    # Each shape is in a third of the rows, and no other shape leaks into its pattern.
+    shapes = model.isolated_components_ * np.sqrt(3)
+    assert_allclose(shapes, shapes > 0.5, atol=1e-12)
+    assert_allclose(shapes.sum(axis=1), [13, 13, 12])
+
+
+def test_the_shapes_refuse_negative_noise():
+    with pytest.raises(ValueError, match="noise"):
+        make_shapes(noise=-1)
+
+
+@pytest.mark.parametrize("make", [make_factors, make_shapes])
+def test_a_seed_fixes_the_table_and_noise_has_its_size(make):
+    X, clean = (make(noise=noise, random_state=0)[0] for noise in (2, 0))
     assert (X - clean).std() == pytest.approx(2, rel=0.02)
 
 
