@@ -1,4 +1,10 @@
-"""The higher-order GSVD for rank-deficient matrices, for NumPy and scikit-learn."""
+"""Find the patterns that classes of data share, and those that only one class has.
+
+This is the higher-order generalized singular value decomposition (HO-GSVD), for NumPy
+and scikit-learn. Start with ``FactorHOGSVD`` for measured data, ``HOGSVD`` for the
+exact decomposition, ``DiscriminantHOGSVD`` for a classifier's features, or ``hogsvd``
+for a list of matrices. ``python -m hogsvd_learn`` runs a demo.
+"""
 
 from . import datasets, plot, theory
 from ._estimators.artefacts import AllIsolatedWarning

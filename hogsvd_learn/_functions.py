@@ -23,28 +23,38 @@ def hogsvd(
     rank_tol: float | None = None,
     full_matrices: bool = False,
 ) -> HOGSVDResult:
-    """The higher-order GSVD, ``A_i = U_i Σ_i Vᴴ`` with one shared V.
+    """Factor several matrices with the same columns as Aᵢ = UᵢΣᵢVᵀ, with one V.
+
+    This is the higher-order GSVD as the paper defines it. Each column of V is a
+    pattern, and the diagonal of Σᵢ says how strongly matrix i uses each pattern. For
+    complex matrices, Vᵀ is the conjugate transpose.
 
     Parameters
     ----------
-    matrices : list or dict of N array-likes of shape (m_i, n), or a pandas groupby
-        Two or more real or complex matrices, of any rank. A groupby's key columns are
-        left out.
+    matrices : list or dict of array-likes, or a pandas groupby
+        Two or more real or complex matrices, of any rank. They must have the same
+        columns, but may have any numbers of rows. A dict's keys name the matrices. A
+        groupby's key columns are left out.
     pi : float or "auto", default="auto"
-        π, from 0 to inf; "auto" is 1/N. It turns the directions that are neither
-        isolated nor common. 0 needs every matrix to have the rank of the stack.
+        π, from 0 to inf. The method mixes π times all the matrices into each one, so
+        that none need have full rank. "auto" is 1 / n_matrices, and 0 gives the
+        original HO-GSVD. π changes only the components that are neither isolated nor
+        common.
     tol : float, default=1e-6
-        A direction is isolated if its isolation is at least ``1 - tol``, and common
-        if it is at most ``tol``.
+        A component is isolated if its ``isolation`` is at least ``1 - tol``, and common
+        if it is at most ``tol``. It must be below 0.5.
     rank_tol : float, optional
-        Singular values of the stack, with columns of equal length, count as zero
-        below this fraction of the largest. The default allows for rounding alone.
+        Leave out the directions of the stacked matrices that are smaller than this
+        fraction of the largest, once the columns are scaled to equal length. The
+        default leaves out those that are no larger than rounding error.
     full_matrices : bool, default=False
-        Append an orthonormal basis of the stack's kernel, so that V is square.
+        By default V has as many columns as the rank of the stacked matrices. True makes
+        V square, by adding orthonormal columns for the directions that no matrix uses.
 
     Returns
     -------
     HOGSVDResult
+        The factors, and which components are isolated and which are common.
 
     Examples
     --------
@@ -102,12 +112,14 @@ def hocsd(
     pi: float | str = "auto",
     tol: float = 1e-6,
 ) -> HOGSVDResult:
-    """The higher-order CS decomposition, ``Q_i = U_i Σ_i Zᴴ`` with Z unitary.
+    """The higher-order cosine-sine decomposition, Qᵢ = UᵢΣᵢZᵀ with Z orthogonal.
+
+    It is :func:`hogsvd` for matrices whose stack has orthonormal columns.
 
     Parameters
     ----------
-    matrices : list of N array-likes of shape (m_i, n)
-        The blocks of a matrix with orthonormal columns: Σ Q_iᴴQ_i = I.
+    matrices : list or dict of array-likes
+        Real or complex matrices Qᵢ with the same columns, such that Σ QᵢᴴQᵢ = I.
     pi, tol
         As for :func:`hogsvd`.
 

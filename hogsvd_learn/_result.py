@@ -21,38 +21,48 @@ sys.modules["hogsvd_learn._core.result"] = sys.modules[__name__]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HOGSVDResult:
-    """The factors of ``A_i = U[i] * singular_values[i] @ V.conj().T``.
+    """The factors that :func:`hogsvd` and :func:`hocsd` return.
 
-    Columns are in order of falling eigenvalue. Those that ``full_matrices=True``
-    appends have σ = 0, owner -1, and NaN for their eigenvalues and isolation.
+    Matrix i equals ``U[i] * singular_values[i] @ V.conj().T``. Component k is column k
+    of each factor. The isolated components come first, and the common ones last.
 
     Attributes
     ----------
-    U : list of N ndarrays of shape (m_i, r)
-        Left basis vectors, of unit length.
-    singular_values : ndarray of shape (N, r)
-        Generalized singular values. The squares of each column sum to 1.
-    V : ndarray of shape (n, r)
-        The shared right basis vectors.
-    eigenvalues : ndarray of shape (r,)
-        τ of T_π.
-    relative_eigenvalues : ndarray of shape (r,)
-        (τ − τ_min) / (τ_max − τ_min), or its limit at π = 0 and π = ∞.
-    isolation : ndarray of shape (r,)
-        0 for a common direction and 1 for an isolated one, whatever π is.
-    isolated, common : ndarray of int
-        The columns that span each subspace.
-    owners : ndarray of shape (r,)
-        The matrix with the largest σ in each column; the first, if several agree
-        to within 5e-10.
+    U : list of ndarrays of shape (n_rows, rank)
+        One for each matrix. Their columns have length 1, but need not be orthogonal.
+    singular_values : ndarray of shape (n_matrices, rank)
+        Row i is the diagonal of Σᵢ. The squares are the matrices' shares of each
+        component, which sum to 1.
+    V : ndarray of shape (n_columns, rank)
+        The patterns that the matrices share, one in each column. They need not be
+        orthogonal, and their lengths carry the scale of the data.
+    isolated : ndarray of int
+        The positions of the components that only one matrix uses.
+    common : ndarray of int
+        The positions of the components that all the matrices use equally.
+    owners : ndarray of shape (rank,)
+        The position of the matrix with the largest share of each component. Of several
+        with equal shares, it is the first.
+    isolation : ndarray of shape (rank,)
+        How unequal the shares are: 0 for a common component and 1 for an isolated one.
+    eigenvalues : ndarray of shape (rank,)
+        The paper's τ, in falling order. Its range depends on π.
+    relative_eigenvalues : ndarray of shape (rank,)
+        τ rescaled, so that it is 0 for a common component and 1 for an isolated one. At
+        π = 0 the range has no upper end, and these are all 0.
     rank : int
-        r, the rank of the stacked matrices.
+        The rank of the stacked matrices.
     pi : float
-        π as used.
-    matrix_names : tuple of length N
+        The value of π that was used.
+    matrix_names : tuple
         The keys of a dict or a groupby, or the positions in a list.
-    feature_names : tuple of length n, or None
+    feature_names : tuple or None
         The columns' names, if every matrix that has names has the same ones.
+
+    Notes
+    -----
+    The components that ``full_matrices=True`` adds have singular values of 0, an owner
+    of −1, and NaN for their eigenvalues and isolation.
     """
 
     U: list[Array]
@@ -70,18 +80,19 @@ class HOGSVDResult:
     feature_names: tuple[object, ...] | None = None
 
     def reconstruct(self, i: Any, components: str | Sequence[int] | Array) -> Array:
-        """The part of matrix ``i`` that some components carry.
+        """Give the part of one matrix that comes from some of the components.
 
         Parameters
         ----------
         i : int or name
             Which matrix. An integer is always a position, as in ``U[i]``.
         components : {"isolated", "common", "other"} or list of int
-            The three named parts add up to the matrix.
+            A kind of component, or their positions. The three named parts add up to the
+            matrix.
 
         Returns
         -------
-        ndarray of shape (m_i, n)
+        ndarray, shaped as that matrix
         """
         names, count = list(self._names()), len(self.U)
         if not isinstance(i, int | np.integer):
@@ -103,7 +114,7 @@ class HOGSVDResult:
         return matmul(left, adjoint(self.V[:, columns]))
 
     def describe(self) -> pd.DataFrame:
-        """One row for each of the r components, as :meth:`HOGSVD.describe` gives."""
+        """Tabulate the components, as :meth:`HOGSVD.describe` does."""
         r = self.rank
         measures = {
             "isolation": self.isolation[:r],
@@ -119,7 +130,7 @@ class HOGSVDResult:
         )
 
     def top_features(self, k: int = 10, by: str = "loading") -> pd.DataFrame:
-        """Each component's leading columns, as :meth:`HOGSVD.top_features` gives."""
+        """List each component's main columns, as :meth:`HOGSVD.top_features` does."""
         check_ranking(k, by)
         patterns = self._patterns()
         scores = (

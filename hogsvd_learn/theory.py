@@ -1,6 +1,7 @@
-"""The closed forms of Kempf, Goulart and Duncan, for checking and for teaching.
+"""Formulas from the paper of Kempf, Goulart and Duncan, for checking and teaching.
 
-N is ``n_classes``. The decomposition itself forms none of these.
+They use the paper's symbols, which the manual's page on the method explains. N is
+``n_classes``. Fitting a model needs none of them.
 
 >>> from hogsvd_learn import theory
 >>> theory.tau_bounds(pi=0.25, n_classes=4)

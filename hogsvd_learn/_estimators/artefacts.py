@@ -12,7 +12,12 @@ _FAINT = 0.25
 
 
 class AllIsolatedWarning(UserWarning):
-    """An unshrunk fit isolates directions only because the rows are too few."""
+    """Some components are isolated only because the table has too few rows.
+
+    If the other classes have fewer rows than there are columns, a class has directions
+    to itself whatever the labels are. Use :class:`FactorHOGSVD` on such a table, or set
+    ``shrinkage`` or ``max_rank``.
+    """
 
 
 def warn_of_artefacts(found: Components, rows: TrainingRows, request: Request) -> None:

@@ -32,20 +32,22 @@ _FOLDS = 5
 class HOGSVDCV(TabularHOGSVD):
     """:class:`HOGSVD` with the π and shrinkage that serve a classifier best.
 
-    It scores as ``GridSearchCV`` over a Pipeline would, but summarises each fold's
-    rows once for all the candidates. It then refits on all the rows. For a classifier's
-    features, :class:`DiscriminantHOGSVD` is usually better, and needs no search.
+    It gives the scores that ``GridSearchCV`` over a Pipeline would, but is faster,
+    because it reads each fold's rows once for all the candidates. It then fits the best
+    candidate on all the rows. It is a transformer: the classifier only scores the
+    candidates. :class:`DiscriminantHOGSVD` usually classifies better, with no search.
 
     Parameters
     ----------
     n_components : int, optional
-        How many components to keep. Set it: with all of them, π only rotates the
-        features, which most classifiers cannot see.
+        How many components to keep. Set it: if all are kept, π only rotates the
+        coordinates, which makes no difference to most classifiers.
     pis : list of float or "auto", default=("auto", 0.001, inf)
+        The values of π to try.
     shrinkages : list of float, default=(0.5, 0.3, 0.7, 0.9)
-        Every pair is tried. Of equal scores, the first wins.
+        The shrinkages to try with each π. Of equal scores, the first wins.
     estimator : classifier, optional
-        The default is a logistic regression on standardised features.
+        The default is a logistic regression on standardised coordinates.
     cv : int, splitter or iterable of (train, test), optional
         An integer gives stratified folds, which keep any ``groups`` whole. The default
         is 5, or fewer if no class has that many rows or there are fewer groups.
@@ -54,24 +56,27 @@ class HOGSVDCV(TabularHOGSVD):
     n_jobs : int, optional
         How many folds to run at once. It does not change the result.
     verbose : bool, default=False
-        Show a progress bar over the folds, and the route that the last fit takes.
-    center, class_weight, max_rank, component_order, tol, rank_tol, solver, random_state
+        Show a progress bar over the folds, and how the last fit is solved.
+    center, class_weight, max_rank, component_order, target_class
         As for :class:`HOGSVD`.
-    target_class
-        The same.
+    tol, rank_tol, solver, random_state
+        As for :class:`HOGSVD`.
 
     Attributes
     ----------
     pi_, shrinkage_ : float
         The chosen values.
     best_params_ : dict
-        The same, as the ``pi`` and ``shrinkage`` to give :class:`HOGSVD`.
+        The same values, as the ``pi`` and ``shrinkage`` to give :class:`HOGSVD`.
     best_score_ : float
         Their mean score over the folds.
     cv_results_ : dict
         ``params``, ``param_pi``, ``param_shrinkage`` and the test scores, named as in
-        ``GridSearchCV``. A candidate that failed scores NaN. The other attributes are
-        :class:`HOGSVD`'s.
+        ``GridSearchCV``. A candidate that failed scores NaN.
+
+    Notes
+    -----
+    It also has all the attributes of :class:`HOGSVD`.
 
     Examples
     --------
@@ -137,13 +142,15 @@ class HOGSVDCV(TabularHOGSVD):
 
         Parameters
         ----------
-        X : array-like, data frame or sparse matrix of shape (m, n)
-        y : array-like of shape (m,)
-        sample_weight : array-like of shape (m,), optional
+        X : array-like of shape (n_samples, n_features)
+            The table. It may also be a data frame or a sparse matrix, but not Dask's.
+        y : array-like of shape (n_samples,)
+            The class of each row.
+        sample_weight : array-like of shape (n_samples,), optional
             Weights the decomposition, and the classifier and scorer if they take it.
             Under metadata routing, an ``estimator`` or ``scoring`` must request it.
-        groups : array-like of shape (m,), optional
-            For the splitter.
+        groups : array-like of shape (n_samples,), optional
+            The subject or batch of each row, which is passed to the splitter.
         **params
             Other metadata, which needs ``enable_metadata_routing=True``.
 

@@ -22,50 +22,55 @@ from .state import component_state
 class DiscriminantHOGSVD(FittedComponents):
     """Features that tell classes apart by their means and by their covariances.
 
-    It needs no scaler and no tuning, and does not depend on the columns' units or
-    offsets. It is the HO-GSVD of a better-posed problem: each column is divided by its
-    spread within the classes, the classes count equally, a column of ones is appended,
-    and each class's scatter is pooled with the others' and shrunk. A leading feature is
-    then an affine function whose mean square is larger on one class than on the rest.
+    Put it before a classifier in a Pipeline. It needs no scaler and no tuning, and the
+    columns' units and offsets do not matter. Each feature has an owner: a class on
+    which its mean square is larger than on the others. The feature does not vanish on
+    those others, so use :class:`FactorHOGSVD` to ask what a class has to itself.
 
     Parameters
     ----------
     n_components : int, optional
-        How many features to keep, up to the rank. The default is as many as have an
-        eigenvalue above what sampling alone would give, from one to ten a class.
+        How many features to keep, up to the rank of X. The default keeps those that
+        differ between the classes more than chance would, from one to ten a class.
     pi : float or "auto", default="auto"
-        π, from 0 to inf; "auto" is 1 / n_classes.
+        π, as for :class:`HOGSVD`. It seldom changes the accuracy much.
     shrinkage : float or "auto", default="auto"
-        γ in [0, 1), as for :class:`HOGSVD` but on standardised columns. "auto" is the γ
-        from 0.003 to 0.95 that minimises the generalised cross-validation error of
-        ridge regression on the class indicators.
+        As for :class:`HOGSVD`, but applied to standardised columns. "auto" chooses a
+        value from 0.003 to 0.95, by generalised cross-validation on the training rows.
     pooling : float, default=0.5
-        λ in [0, 1]. A class's scatter S_i becomes (1 − λ) S_i + λ ΣS_j / N. At 1 the
-        first N features span regularised LDA's subspace.
-    max_rank, solver, random_state
-        As for :class:`HOGSVD`, on the standardised columns.
-    verbose : bool, default=False
-        Show the route that ``fit`` takes, and its progress.
+        How far each class's covariance is moved toward the average of all classes, from
+        0 to 1. At 1 only the means differ, as in linear discriminant analysis (LDA).
+    max_rank, solver, random_state, verbose
+        As for :class:`HOGSVD`. ``max_rank`` applies to the standardised columns.
 
     Attributes
     ----------
     filters_ : ndarray of shape (n_components, n_features)
+        The weights that turn a row, less ``mean_``, into each feature.
     intercept_ : ndarray of shape (n_components,)
-        With ``mean_``, these give the features. Each has unit variance within the
-        classes, the ridge included, and a positive mean on its owner.
+        What is then added to each feature. A feature has a positive mean on its owner,
+        and a variance of 1 within the shrunk classes.
     mean_ : ndarray of shape (n_features,)
         The mean of the classes' means.
     components_ : ndarray of shape (n_components, n_features)
-        The patterns, in the columns' own units.
+        Each feature's pattern, in the columns' own units.
     shrinkage_ : float
-        γ as used.
-    component_classes_, singular_values_, eigenvalues_, relative_eigenvalues_
-        As for :class:`HOGSVD`, of the pooled and shrunk problem.
+        The shrinkage that was used.
     isolation_ : ndarray of shape (n_components,)
-        Also of that problem, in which every class has a share of every feature. So it
-        ranks the features, but stays well below 1 even for one that separates a class.
-    classes_, rank_, n_components_, n_features_in_, pi_, solver_
+        How unequally the classes share each feature, after pooling and shrinkage. Those
+        give every class some of every feature, so it stays below 1 even for a
+        feature that separates its owner well. Use it only to compare features.
+    component_classes_, singular_values_, eigenvalues_, relative_eigenvalues_
+        As for :class:`HOGSVD`, after pooling and shrinkage.
+    classes_, rank_, n_components_, n_features_in_, feature_names_in_, pi_, solver_
         As for :class:`HOGSVD`.
+
+    Notes
+    -----
+    Each column is divided by its spread within the classes, and the classes are
+    weighted equally. A column of ones is appended, so that a feature can tell a class
+    above the mean from one below it. The features are the HO-GSVD of that table, after
+    pooling and shrinkage. There is no ``inverse_transform`` or ``reconstruct``.
 
     Examples
     --------
@@ -104,13 +109,14 @@ class DiscriminantHOGSVD(FittedComponents):
 
         Parameters
         ----------
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
-        y : array-like of shape (m,)
-            Class labels.
-        sample_weight : array-like of shape (m,), optional
-            A weight of 2 counts a row twice within its class, and 0 leaves it out. A
-            row that is heavy or repeated is not taken for new evidence, so only the
-            ratios within a class matter.
+        X : array-like of shape (n_samples, n_features)
+            The table. It may also be a data frame, a sparse matrix or a Dask array.
+        y : array-like of shape (n_samples,)
+            The class of each row.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight of 2 counts a row twice within its class, and 0 leaves it out. Only
+            the ratios within a class matter: large weights, like repeated rows, do not
+            count as more evidence when the shrinkage is chosen.
 
         Returns
         -------
@@ -157,16 +163,17 @@ class DiscriminantHOGSVD(FittedComponents):
         return self
 
     def transform(self, X: Any) -> Any:
-        """The features ``(X - mean_) @ filters_.T + intercept_``.
+        """Give each row's features, ``(X - mean_) @ filters_.T + intercept_``.
 
         Parameters
         ----------
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        X : array-like of shape (n_samples, n_features)
+            Rows with the columns that ``fit`` saw, in any container that it takes.
 
         Returns
         -------
-        ndarray of shape (m, n_components)
-            float32 for float32 input, and lazy for Dask input.
+        ndarray of shape (n_samples, n_components)
+            It is float32 if X is, and a lazy Dask array if X is a Dask collection.
         """
         rows = self._fitted_rows(X)
         return project_rows(rows, self.filters_, self.mean_, self.intercept_)

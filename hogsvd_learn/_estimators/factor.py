@@ -33,63 +33,69 @@ _FEW_ROWS = 8
 
 
 class FactorHOGSVD(RowTransformer):
-    """The factors of noisy rows, and which classes use each: one, some or all.
+    """The factors of a noisy table, and which classes use each: one, some or all.
 
     A factor is a pattern over the columns along which rows vary, such as a set of genes
-    that rise and fall together. The fit finds how many factors stand out from the
-    noise, takes the HO-GSVD of those alone, and tests by shuffling the labels whether
-    the classes really differ in them. It compares how the classes vary about their own
-    means, so a mere shift between classes is no factor. The result does not depend on
-    the columns' units or offsets.
+    that rise and fall together. ``fit`` finds the factors that stand out from the
+    noise, and takes the HO-GSVD of those alone. It then shuffles the labels to test
+    whether the classes really differ in them.
+
+    It compares how the classes vary about their own means, so a column that is simply
+    higher in one class is not a factor. The columns' units and offsets do not matter.
 
     Parameters
     ----------
     n_components : int, optional
         How many factors to fit. The default is as many as stand out from the noise, up
-        to 100, half the columns, and half the rows of the median class.
+        to the least of 100, half the columns, and half the rows of the median class.
     pi : float or "auto", default="auto"
-        π, from 0 to inf. Here "auto" is 0.01 / n_classes, since a small π is best at
-        finding factors that some class lacks.
+        π, as for :class:`HOGSVD`. Here "auto" is 0.01 / n_classes, since a small π is
+        best at finding factors that some class lacks.
     threshold : float, default=0.15
-        A class uses a factor if its variance along it, less its noise, is at least this
-        fraction of the strongest class's.
+        A class counts as using a factor if its variance along the factor, without the
+        noise, is at least this fraction of the strongest class's.
     alpha : float, default=0.05
-        If the labels mean nothing, this bounds the chance that any factor is called
-        isolated or partial.
+        The significance level. If the labels mean nothing, this is the most that the
+        chance can be of calling any factor isolated or partial.
     n_permutations : int, default=199
-        How many times to shuffle the labels; at least ``1 / alpha - 1``.
+        How many times to shuffle the labels. It must be at least ``1 / alpha - 1``. No
+        p-value can be below ``1 / (n_permutations + 1)``.
     n_jobs : int, optional
         How many processes to shuffle in. It does not change the result.
     random_state : int or RandomState, optional
-        Seeds the shuffles.
+        Seeds the shuffles. Set it to get the same result each time.
     verbose : bool, default=False
         Show the progress of ``fit``.
 
     Attributes
     ----------
-    components_, filters_ : ndarray of shape (n_components, n_features)
-        The factors' patterns, and the filters that give their coordinates, both in the
-        columns' units. Coordinates have unit variance within the average class.
+    components_ : ndarray of shape (n_components, n_features)
+        Each factor's pattern: what it adds to a row, in the columns' units.
+    filters_ : ndarray of shape (n_components, n_features)
+        The weights that turn a row into its coordinate, or score, on each factor. The
+        scores have a variance of 1 within the average class.
     component_kinds_ : ndarray of shape (n_components,)
-        "isolated" (one class uses it), "partial" (some do), "common" (all do) or
-        "unclear" (some class seems to lack it, but that may be chance). The factors
-        come in this order, and within a kind by the most variance that they explain.
+        "isolated" if one class uses the factor, "partial" if several do, and "common"
+        if all do. It is "unclear" if some class seems to lack the factor but that may
+        be chance. The factors come in this order, and the strongest of a kind first.
     membership_ : ndarray of shape (n_classes, n_components)
         Whether each class uses each factor.
     pvalues_ : ndarray of shape (n_components,)
-        Of a difference between the classes, corrected for testing all the factors.
+        A small value says that the classes differ in how much they use the factor. The
+        values are already corrected for testing many factors.
     explained_variance_ratio_ : ndarray of shape (n_classes, n_components)
-        The fraction of a class's variance that a factor explains alone, on standardised
-        columns. Factors overlap, so the fractions need not add up.
+        The fraction of a class's variance that a factor explains by itself, on
+        standardised columns. Factors overlap, so the fractions need not add up.
     isolated_components_, isolated_classes_, common_components_, component_classes_
-        As for :class:`HOGSVD`, but common means used by all, not used equally.
-    singular_values_, eigenvalues_, relative_eigenvalues_, isolation_
-        As for :class:`HOGSVD`, with the classes counting equally. The eigenvalues are
-        Rayleigh quotients of T_π, and the isolation comes from the shares alone.
+        As for :class:`HOGSVD`, but "common" here means used by all classes, whether
+        equally or not.
+    singular_values_, isolation_, eigenvalues_, relative_eigenvalues_
+        As for :class:`HOGSVD`, with the classes counting equally. Every class has some
+        noise, so even an isolated factor has an isolation below 1.
     mean_ : ndarray of shape (n_features,)
         The mean of all the rows.
     classes_, n_components_, n_features_in_, feature_names_in_, pi_
-        As seen or used.
+        As for :class:`HOGSVD`.
 
     Examples
     --------
@@ -127,16 +133,18 @@ class FactorHOGSVD(RowTransformer):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Find the factors, and test them.
+        """Find the factors, and test whether the classes differ in them.
 
         Parameters
         ----------
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
-        y : array-like of shape (m,)
-            Class labels. Every class needs two rows or more.
-        groups : array-like of shape (m,), optional
-            Subjects, batches or the like, whose rows are not independent. They are
-            shuffled as in :func:`permutation_test`.
+        X : array-like of shape (n_samples, n_features)
+            The table. It may also be a data frame, a sparse matrix or a Dask array.
+        y : array-like of shape (n_samples,)
+            The class of each row. Every class needs two rows or more.
+        groups : array-like of shape (n_samples,), optional
+            The subject or batch of each row. Pass it whenever several rows come from
+            one, or its quirks will pass for a difference between the classes. The
+            labels are then shuffled as in :func:`permutation_test`.
 
         Returns
         -------
@@ -188,14 +196,18 @@ class FactorHOGSVD(RowTransformer):
         return self
 
     def describe(self) -> pd.DataFrame:
-        """One row for each factor, indexed by its output name.
+        """Tabulate the factors, one in each row.
 
         Returns
         -------
         DataFrame
-            As :meth:`HOGSVD.describe` gives, with the factor's ``kind``, the classes
-            that it is ``used_by``, its ``pvalue``, and for each class
-            ``explained_<label>``: the fraction of that class's variance.
+            It has the columns of :meth:`HOGSVD.describe`, and these.
+
+            - ``kind``: "isolated", "partial", "common" or "unclear".
+            - ``used_by``: the classes that use the factor, as a tuple.
+            - ``pvalue``: small if the classes differ in how much they use it.
+            - ``explained_<label>``: the fraction of that class's variance that the
+              factor explains.
         """
         table = super().describe().assign(kind=self.component_kinds_)
         users = [tuple(self.classes_[column].tolist()) for column in self.membership_.T]
@@ -264,6 +276,7 @@ def _state(found: Factors, classes: Array, pi: float) -> dict[str, Any]:
         "pvalues_": found.pvalues,
         "explained_variance_ratio_": found.explained.T,
         "singular_values_": np.sqrt(found.shares.T),
+        # Refined factors are no eigenvectors of T_π, so these are Rayleigh quotients.
         "eigenvalues_": tau_of_deviation(found.deviations, pi, n_classes),
         "relative_eigenvalues_": found.deviations / largest_deviation(pi, n_classes),
         "isolation_": isolation_of_shares(found.shares.T),

@@ -13,93 +13,125 @@ from .tabular import TabularHOGSVD
 
 
 class HOGSVD(TabularHOGSVD):
-    """The higher-order GSVD of the classes of X, as a transformer.
+    """The exact higher-order GSVD of the classes in a table, as a transformer.
 
-    The rows of each class form a matrix A_i = U_i Σ_i Vᵀ, with one shared V. Rows are
-    first divided by the root of their total weight, so that coordinates have unit mean
-    square. The defaults give the exact decomposition. For what noisy classes share and
-    own, use :class:`FactorHOGSVD`; for a classifier, :class:`DiscriminantHOGSVD`.
+    ``fit`` splits the rows by label, and finds one set of components that describes
+    every class. A component is *isolated* if only one class uses it, and *common* if
+    all classes use it equally. ``transform`` gives each row's coordinates, which say
+    how much of each component the row holds.
+
+    The defaults suit data without noise. For measured data use :class:`FactorHOGSVD`,
+    and for a classifier's features use :class:`DiscriminantHOGSVD`.
 
     Parameters
     ----------
     n_components : int, optional
-        How many components to keep. The default keeps as many as the rank.
+        How many components to keep. The default keeps all of them, which is as many as
+        the rank of X.
     pi : float or "auto", default="auto"
-        π, from 0 to inf; "auto" is 1 / n_classes. It turns the directions that are
-        neither isolated nor common. 0 needs every class to have full rank.
+        π, from 0 to inf. The method mixes π times the whole table into each class, so
+        that a class need not have full rank. "auto" is 1 / n_classes. π changes only
+        the components that are neither isolated nor common.
     shrinkage : float, default=0.0
-        γ in [0, 1). In the row space, each class's second moment C_i becomes
-        (1 − γ) C_i + γ μ I / N, where μ is the mean eigenvalue of Σ C_i. Everything
-        fitted then describes that problem, in which nothing is exactly isolated.
-        Shrinkage compares columns, so give them comparable units.
+        How far to discount directions in which the rows vary little, from 0 up to but
+        not including 1. It makes the leading components of noisy or wide data more
+        repeatable; 0.5 is a good start. Give the columns comparable units first. With
+        any shrinkage, no component is exactly isolated.
     center : {None, "global", "class"}, default=None
-        Which mean ``fit`` subtracts. ``transform`` has no labels, so it subtracts the
-        global mean under both.
+        Which mean ``fit`` subtracts: none, the mean of all rows, or each class's own.
+        Use "class" to compare only how the classes vary. ``transform`` has no labels,
+        so it subtracts the mean of all rows under both "global" and "class".
     class_weight : dict or "balanced", optional
-        Without balancing, classes of unequal size do not seem to share a direction.
-        A class of weight zero counts as absent.
+        By default every row counts the same, so a large class holds more of every
+        component. "balanced" makes the classes count the same. A dict gives each label
+        a weight, and a class of weight zero is left out.
     max_rank : int, optional
-        Work in this many leading singular directions of the weighted, centred rows.
+        First reduce the rows to this many leading singular directions, as PCA would.
+        That removes noise, and saves memory on very large tables.
     component_order : {"isolated", "common", "per_class"}, default="isolated"
-        Falling eigenvalue, rising eigenvalue, or each class in turn giving its next
-        most isolated component.
+        Which components come first: the most class-specific, the most equally shared,
+        or the most specific of each class in turn.
     tol : float, default=1e-6
-        A direction is isolated if its isolation is at least ``1 - tol``, and common
-        if it is at most ``tol``. Under shrinkage, a common direction must also meet
-        that bound in the unshrunk rows.
+        A component is isolated if its ``isolation_`` is at least ``1 - tol``, and
+        common if it is at most ``tol``. It must be below 0.5. Under shrinkage, a common
+        component must also meet that bound without the shrinkage.
     rank_tol : float, optional
-        Singular values of X, with columns of equal length, count as zero below this
-        fraction of the largest. The default allows for the rounding of X's type.
+        Leave out the directions of X that are smaller than this fraction of the
+        largest, once the columns are scaled to equal length. The default leaves out
+        those that are no larger than rounding error.
     solver : {"auto", "gram", "qr", "randomized"}, default="auto"
-        "gram" works from XᵀX (XXᵀ for wide X), and hands over to "qr" where that would
-        lose more than about 1e-9. "randomized" approximates ``max_rank`` directions.
-        "auto" takes the fastest of the first two, or "randomized" if ``max_rank`` is
-        set and they would not fit in memory.
+        "gram" is fast, and hands over to the slower "qr" where it would be inaccurate.
+        "randomized" is approximate, and needs ``max_rank``. "auto" takes the faster
+        exact solver, or "randomized" if ``max_rank`` is set and memory is too short.
     random_state : int or RandomState, optional
         Seeds the randomized solver.
     target_class : label, optional
-        Keep only the components that this class owns: all of them, or the first
-        ``n_components``. With ``center="class"``, balanced classes and some shrinkage,
-        these are what varies in a target but not in its background.
+        Keep only the components that this class owns. With ``center="class"``,
+        ``class_weight="balanced"`` and some shrinkage, they show what varies in this
+        class but not in the others, as contrastive PCA does.
     verbose : bool, default=False
-        Show the progress of ``fit``, the route that it takes, and why it passed over
-        the faster ones.
+        Show the progress of ``fit``, and why it chose its way of solving.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
-        The patterns: rows of Vᵀ.
+        Each component's pattern: what it adds to a row, in the columns' units.
     filters_ : ndarray of shape (n_components, n_features)
-        Rows of V's pseudoinverse, which give the coordinates.
-    isolated_components_, common_components_ : ndarray of shape (dimension, n_features)
-        Every isolated and every common pattern, whatever ``n_components`` is.
-    isolated_classes_ : ndarray of shape (dimension,)
-        The label that owns each isolated pattern.
+        Each component's filter: the weights that turn a row into its coordinate.
+    isolated_components_ : ndarray of shape (n_isolated, n_features)
+        The patterns of all the isolated components, whatever ``n_components`` is.
+    isolated_classes_ : ndarray of shape (n_isolated,)
+        The class that each of those belongs to.
+    common_components_ : ndarray of shape (n_common, n_features)
+        The patterns of all the common components, whatever ``n_components`` is.
     component_classes_ : ndarray of shape (n_components,)
-        The label with the largest singular value in each component.
+        Each component's owner: the class with the largest share of it.
     singular_values_ : ndarray of shape (n_classes, n_components)
-        The squares of each column sum to 1.
-    eigenvalues_, relative_eigenvalues_, isolation_ : ndarray of shape (n_components,)
-        As in :class:`HOGSVDResult`.
+        Their squares are the classes' shares of each component, which sum to 1.
+    isolation_ : ndarray of shape (n_components,)
+        How unequal the shares are: 0 for a common component and 1 for an isolated one.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The paper's τ, by which the components are sorted. Its range depends on π.
+    relative_eigenvalues_ : ndarray of shape (n_components,)
+        τ rescaled, so that it is 0 for a common component and 1 for an isolated one.
     classes_ : ndarray of shape (n_classes,)
-        The sorted labels that have weight.
+        The labels, sorted, without any whose weight is zero.
     mean_ : ndarray of shape (n_features,)
-        The weighted mean, or zero without centring.
-    rank_, n_components_, n_features_in_ : int
+        What ``transform`` subtracts. It is zero if ``center`` is None.
+    rank_ : int
+        The number of independent directions in X, up to ``max_rank``.
+    n_components_ : int
+        How many components were kept.
+    n_features_in_ : int
+        The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
-        Present if X had column names.
+        The columns' names, if X had any.
     pi_ : float
-        π as used.
+        The value of π that was used.
     solver_ : str
         The solver that ran.
 
+    Warns
+    -----
+    AllIsolatedWarning
+        If components are isolated only because there are too few rows.
+    UserWarning
+        If the kept components miss a clear difference between two classes' means, or if
+        shrinkage makes ``component_order="common"`` lead with mere noise.
+
+    Notes
+    -----
+    The rows of class i form a matrix Aᵢ = UᵢΣᵢVᵀ, with one V for all classes. The
+    patterns are the rows of Vᵀ, and the filters are the rows of V's pseudoinverse. V is
+    scaled so that the coordinates of an unshrunk fit have a mean square of 1.
+
     Examples
     --------
-    >>> from sklearn.datasets import load_digits
     >>> from hogsvd_learn import HOGSVD
-    >>> model = HOGSVD().fit(*load_digits(return_X_y=True))
-    >>> model.rank_, sorted(model.isolated_classes_.tolist())
-    (61, [2, 4, 4, 4])
+    >>> from hogsvd_learn.datasets import make_shapes
+    >>> model = HOGSVD().fit(*make_shapes(random_state=0))
+    >>> model.isolated_classes_.tolist(), len(model.common_components_)
+    (['A', 'B', 'C'], 1)
     """
 
     def __init__(
@@ -134,14 +166,15 @@ class HOGSVD(TabularHOGSVD):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Split the rows by label and learn V.
+        """Split the rows by label, and find the components.
 
         Parameters
         ----------
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
-        y : array-like of shape (m,)
-            Class labels.
-        sample_weight : array-like of shape (m,), optional
+        X : array-like of shape (n_samples, n_features)
+            The table. It may also be a data frame, a sparse matrix or a Dask array.
+        y : array-like of shape (n_samples,)
+            The class of each row.
+        sample_weight : array-like of shape (n_samples,), optional
             A weight of 2 counts a row twice, and 0 leaves it out.
 
         Returns

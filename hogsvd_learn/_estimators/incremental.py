@@ -38,26 +38,32 @@ from .tabular import TabularHOGSVD
 class IncrementalHOGSVD(TabularHOGSVD):
     """:class:`HOGSVD` for rows that come in batches, with the same exact result.
 
-    Each class is kept as a QR triangle, so memory does not grow with the rows. After
-    ``partial_fit`` or ``merge``, the solve waits until a fitted attribute is first
-    needed, and takes the parameters as they are then.
+    It keeps a summary of each class, of at most n_features × n_features numbers, so its
+    memory does not grow with the rows. After ``partial_fit`` or ``merge``, the
+    components are computed when they are first needed, with the parameters as they are
+    then.
 
     Parameters
     ----------
     n_components, pi, shrinkage, center, class_weight, max_rank
-        As for :class:`HOGSVD`. "balanced" goes by all the rows seen so far.
+        As for :class:`HOGSVD`. "balanced" counts all the rows seen so far. ``max_rank``
+        does not make the summaries smaller.
     component_order, tol, rank_tol, target_class
         As for :class:`HOGSVD`.
     batch_size : int, optional
         How many rows ``fit`` takes at a time; by default, about 16 MB of them. It
         does not change the result.
     verbose : bool, default=False
-        Show the progress of ``fit``, and the route that a solve takes.
+        Show the progress of ``fit``, and why it chose its way of solving.
 
     Attributes
     ----------
     n_samples_seen_ : int
-        The rows of positive weight so far. The other attributes are :class:`HOGSVD`'s.
+        How many rows it has seen, without those of weight zero.
+
+    Notes
+    -----
+    It also has all the attributes of :class:`HOGSVD`.
 
     Examples
     --------
@@ -102,7 +108,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Forget earlier batches, walk through these rows, and solve.
+        """Forget any earlier batches, and fit these rows a batch at a time.
 
         The arguments are those of :meth:`HOGSVD.fit`.
         """
@@ -120,8 +126,8 @@ class IncrementalHOGSVD(TabularHOGSVD):
         """Add a batch, which may hold one row, one class, or classes not seen before.
 
         The arguments are those of :meth:`HOGSVD.fit`. A rejected batch changes nothing.
-        ``classes`` is never needed. If it is given, as scikit-learn's classifiers
-        require, a batch with any other label is rejected.
+        ``classes`` is optional. If it is given, a batch with any other label is
+        rejected.
         """
         self._checked_setup()
         rows, labels = self._labelled_rows(X, y, sample_weight)

@@ -46,9 +46,10 @@ def warn_if_means_are_lost(source: Source, counts: Array, filters: Array) -> Non
     if is_clear and _explained(features, y) < clear / 2:
         warn(
             f"The two classes' means differ clearly, but the {len(filters)} components "
-            "kept have dropped that difference: the HO-GSVD compares second moments, "
-            "which cannot tell +d from -d. For a classifier, use DiscriminantHOGSVD. "
-            "To compare only the classes' covariances, set center='class'."
+            "kept have dropped that difference. HOGSVD compares sums of squares, so a "
+            "class above the overall mean looks like one below it. For a classifier, "
+            "use DiscriminantHOGSVD. To compare only how the classes vary, set "
+            "center='class'."
         )
 
 

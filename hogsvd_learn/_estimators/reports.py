@@ -55,14 +55,20 @@ class ReportsMixin:
         return getattr(self, "intercept_", 0.0)
 
     def describe(self) -> pd.DataFrame:
-        """One row for each kept component, indexed by its output name.
+        """Tabulate the kept components, one in each row.
 
         Returns
         -------
         DataFrame
-            ``class`` (the owner), ``kind`` ("isolated", "common" or "other"),
-            ``isolation``, ``eigenvalue``, ``relative_eigenvalue``, and for each class
-            ``share_<label>``: its σ², the share of the component that it holds.
+            It is indexed by the components' names, and has these columns.
+
+            - ``class``: the owner, which is the class with the largest share.
+            - ``kind``: "isolated", "common" or "other".
+            - ``isolation``: 0 if the classes' shares are equal, and 1 if one has all.
+            - ``eigenvalue``: the paper's τ, by which the components are sorted.
+            - ``relative_eigenvalue``: τ, rescaled to run from 0 to 1.
+            - ``share_<label>``: the fraction of the component's sum of squares that
+              comes from that class's rows.
         """
         self._require_fitted()
         measures = {
@@ -78,26 +84,31 @@ class ReportsMixin:
         )
 
     def top_features(self, k: int = 10, by: str = "loading") -> pd.DataFrame:
-        """The columns that matter most in each component.
+        """List the columns that matter most in each component.
 
         Parameters
         ----------
         k : int, default=10
-            How many to list for each component, if there are that many.
+            How many columns to list for each component.
         by : {"loading", "pattern", "filter"}, default="loading"
-            What to rank by, in magnitude. A loading is the pattern's entry over its
-            column's root mean square (centred if the fit was), so it has no units.
-            "pattern" is the entry itself, which favours large units. "filter" is the
-            filter's entry times that root mean square: the columns that the coordinate
-            reads, some of them only to cancel noise.
+            What to rank by, ignoring its sign. "loading" finds the columns that follow
+            the component most closely, whatever their units. "pattern" favours columns
+            with large values. "filter" finds the columns that the coordinate is
+            computed from, some of which serve only to cancel noise.
 
         Returns
         -------
         DataFrame
-            ``component``, ``class``, ``rank`` (from 1), ``feature``, ``weight`` (the
-            pattern's entry, in the column's own units), ``loading`` and ``owner_side``.
-            The last is 1 if the owning class lies toward the positive weights, −1 if it
-            lies toward the negative ones, and 0 if its mean is like the others'.
+            It has k rows for each component, and these columns.
+
+            - ``component``, ``class``: the component's name and its owner.
+            - ``rank``, ``feature``: the column's place, from 1, and its name.
+            - ``weight``: the pattern's entry, in the column's own units.
+            - ``loading``: the weight divided by the column's root mean square, after
+              any centring. It has no units. In a centred, exact fit it is the column's
+              correlation with the component.
+            - ``owner_side``: 1 if the owner's mean is higher than the other classes' in
+              the columns of positive weight, −1 if it is lower, and 0 if it is alike.
         """
         self._require_fitted()
         check_ranking(k, by)
@@ -116,16 +127,16 @@ class ReportsMixin:
         )
 
     def class_shares(self, X: Any, y: Any, sample_weight: Any = None) -> Array:
-        """The share of each component's energy that each class holds in these rows.
+        """Measure each class's share of each component in these rows.
 
-        On held-out rows this shows whether an isolation is real. Rows are centred and
-        weighted as in ``fit``, so the training rows of an unshrunk fit give
-        ``singular_values_ ** 2``.
+        Use it on rows that ``fit`` has not seen: if a component really belongs to its
+        owner, the owner keeps a large share. The rows are centred and weighted as in
+        ``fit``, so the training rows of an exact fit give ``singular_values_ ** 2``.
 
         Parameters
         ----------
         X, y, sample_weight
-            As for ``fit``. Every label must be one of ``classes_``.
+            As for :meth:`HOGSVD.fit`. Every label must be one of ``classes_``.
 
         Returns
         -------

@@ -33,36 +33,40 @@ _ROUNDING_GAIN = 1e6
 
 
 class HOGSVDSpatialFilter(BaseHOGSVD):
-    """Spatial filters for trials of any number of classes, where CSP would stand.
+    """Spatial filters for trials of EEG or other multi-channel recordings.
 
+    A spatial filter is a weighted sum of the channels, and the signal that it gives is
+    called a source. This finds the filters whose sources differ most in power between
+    the classes. It replaces common spatial patterns (CSP), for any number of classes.
     It is :class:`HOGSVD` with each time sample as a row and each channel as a column.
 
     X may be an array of shape (n_trials, n_channels, n_times), a list of trials of any
     lengths, ``mne.Epochs`` or a list of them. A stack of symmetric matrices is read as
-    the trials' covariances, which give everything but ``center`` and the sources.
-    Under ``shrinkage`` or ``max_rank``, each channel type of Epochs is first scaled to
-    the same size. The attributes are always in the channels' own units.
+    the trials' covariances, with which ``center`` and "sources" cannot be used.
 
     Parameters
     ----------
     n_components : int or None, default=4
         How many filters to keep. None keeps as many as the rank.
     transform_into : {"log_power", "sources", "covariances"}, default="log_power"
-        The log of each filtered signal's mean square, the signals themselves, or their
-        mean products. The last two are 3-D, so ``set_output`` cannot frame them.
+        What ``transform`` gives: the log of each source's mean square, the sources
+        themselves, or their mean products. ``set_output`` works only with the first.
     refine : bool, default=False
-        Go beyond the paper: turn the filters until the classes' covariances are as
-        diagonal as can be, and rank them by −mean log(N σ_i²). Set it for three classes
-        or more; it changes nothing for two.
-    pi, shrinkage, center, class_weight, max_rank, component_order, tol, rank_tol
-        As for :class:`HOGSVD`.
-    solver, random_state
+        Adjust the filters until the sources are as uncorrelated as they can be within
+        every class. Set it for three classes or more. It changes nothing for two.
+    pi, shrinkage, center, class_weight, max_rank, component_order
+        As for :class:`HOGSVD`. Under ``shrinkage`` or ``max_rank``, each type of
+        channel in Epochs is first scaled to the same size.
+    tol, rank_tol, solver, random_state
         As for :class:`HOGSVD`.
 
     Attributes
     ----------
-    filters_, patterns_ : ndarray of shape (n_components, n_channels)
-        The spatial filters and their patterns, which ``components_`` holds too.
+    filters_ : ndarray of shape (n_components, n_channels)
+        The weights that turn the channels into each source.
+    patterns_ : ndarray of shape (n_components, n_channels)
+        How each source appears on the channels, in their own units. These are what to
+        draw on a scalp map. ``components_`` holds them too.
     evals_ : ndarray of shape (n_components,)
         ``eigenvalues_``, under MNE's name.
     feature_names_in_ : ndarray of shape (n_channels,)
@@ -70,11 +74,9 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
 
     Notes
     -----
-    The other attributes are :class:`HOGSVD`'s. After refining, the sources still have
-    unit power, and ``singular_values_`` still gives each class's share of it. But the
-    sources may be slightly correlated, and are no longer eigenvectors of T_π:
-    ``eigenvalues_`` and ``isolation_`` are those that the shares would give if they
-    were, and need not fall in order. The patterns invert the whole set of filters.
+    It also has all the attributes of :class:`HOGSVD`. After refining, ``eigenvalues_``
+    and ``isolation_`` are computed from the classes' shares of each source's power,
+    and need not be in falling order.
 
     Examples
     --------
@@ -169,6 +171,7 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         Returns
         -------
         ndarray of shape (n_trials, k), (n_trials, k, n_times) or (n_trials, k, k)
+            These are for "log_power", "sources" and "covariances", with k components.
             Sources have unit power in training, and come as a list if their lengths
             differ. Log power stops at log(eps), about -36, so that a flat trial gives
             finite features.
@@ -195,7 +198,7 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         return np.ascontiguousarray(np.concatenate(parts))
 
     def inverse_transform(self, X: Any) -> Any:
-        """Take what ``transform`` gives, or a classifier's patterns, to the channels.
+        """Map the output of ``transform``, or a classifier's patterns, onto channels.
 
         Parameters
         ----------

@@ -20,29 +20,31 @@ class RowTransformer(FittedComponents):
     _extra_filters: Array
 
     def transform(self, X: Any) -> Any:
-        """The coordinates ``(X - mean_) @ filters_.T``.
+        """Give each row's coordinates, ``(X - mean_) @ filters_.T``.
 
         Parameters
         ----------
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        X : array-like of shape (n_samples, n_features)
+            Rows with the columns that ``fit`` saw, in any container that it takes.
 
         Returns
         -------
-        ndarray of shape (m, n_components)
-            float32 for float32 input, and lazy for Dask input.
+        ndarray of shape (n_samples, n_components)
+            It is float32 if X is, and a lazy Dask array if X is a Dask collection.
         """
         return project_rows(self._fitted_rows(X), self.filters_, self.mean_)
 
     def inverse_transform(self, X: Any) -> Any:
-        """The rows ``X @ components_ + mean_`` that have these coordinates.
+        """Turn coordinates back into rows, ``X @ components_ + mean_``.
 
         Parameters
         ----------
-        X : array-like of shape (m, n_components)
+        X : array-like of shape (n_samples, n_components)
+            Coordinates, as ``transform`` gives them.
 
         Returns
         -------
-        ndarray of shape (m, n)
+        ndarray of shape (n_samples, n_features)
         """
         self._require_fitted()
         coordinates = Rows.read(X)
@@ -52,21 +54,23 @@ class RowTransformer(FittedComponents):
         return rows
 
     def reconstruct(self, X: Any, components: str | Sequence[int] | Array) -> Any:
-        """The part of ``X - mean_`` that some components carry.
+        """Give the part of each row that comes from some of the components.
 
         Parameters
         ----------
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
+        X : array-like of shape (n_samples, n_features)
+            Rows, as for ``transform``.
         components : {"isolated", "common", "other"} or list of int
-            "isolated" and "common" are those whole subspaces, whatever
-            ``n_components`` is. "other" is the kept components that are in neither,
-            and integers index the kept components.
+            "isolated" and "common" mean all the components of that kind, whatever
+            ``n_components`` is. "other" means the kept components of neither kind.
+            Integers are positions in ``components_``. :class:`FactorHOGSVD` also takes
+            "partial" and "unclear".
 
         Returns
         -------
-        ndarray of shape (m, n)
-            With every component kept, the three named parts and ``mean_`` add up to
-            the training rows.
+        ndarray of shape (n_samples, n_features)
+            The part, without ``mean_``. If an exact fit kept every component, the three
+            named parts and ``mean_`` add up to the training rows.
         """
         return self._part(self._fitted_rows(X), components)
 

@@ -218,7 +218,7 @@ def _require_full_rank(
         rank = np.count_nonzero(sigmas > min(classes.noise, _SURELY_NONZERO))
         if rank < classes.rank:
             raise ValueError(
-                f"pi={pi:g} needs every class to have the stack's rank, "
+                f"pi={pi:g} needs every class to have the rank of the whole data, "
                 f"{classes.rank}, but {name} is rank-deficient, with rank {rank}. Use "
                 f"pi='auto' or any pi from {_NEGLIGIBLE_PI:g} up."
             )

@@ -25,9 +25,9 @@ TOL_MARGIN = 100
 _CLEARLY = 1e3
 
 OUT_OF_RANGE = Declined(
-    "The squares of the rows are too large, too small or not finite."
+    "The squares of X's values are too large, too small or not finite."
 )
-UNCLEAR_RANK = Declined("Some direction is too faint for the squares to show the rank.")
+UNCLEAR_RANK = Declined("Some direction is so weak that XᵀX cannot show the rank.")
 
 
 def squared_stack(rows: TrainingRows, products: type) -> Stack | Declined:

@@ -23,7 +23,8 @@ from .wide_gram import wide_stack
 
 # Inverting unwhitened classes loses eps times the condition number of the shrunk sum.
 _MAX_LOSS = 1e-10
-# In float32 it may lose this much, of the P_i and of each kept eigenvalue.
+# In float32 it may lose this much, of the P_i and of each kept eigenvalue. At γ = 0.5
+# that allows 837 columns. Eigenvectors of close eigenvalues can turn by more.
 _MAX_FLOAT32_LOSS = 1e-4
 # Below this many operations, float64 costs too little to give up.
 FLOAT32_PRODUCT_OPERATIONS = 1e9
@@ -31,7 +32,9 @@ FLOAT32_PRODUCT_OPERATIONS = 1e9
 # are told apart better in the principal axes, where each keeps its own precision.
 _FAINT = 1e-6
 
-_TOO_FAINT = Declined("A kept component is so faint that the ridge blurs it.")
+_TOO_FAINT = Declined(
+    "A kept component is too weak beside the shrinkage to be accurate."
+)
 
 
 def shrunk_gram(
@@ -70,12 +73,12 @@ def shrunk_gram_float32(
     # No eigenvalue of T is above nμ, however large an offset the columns have.
     condition = 1 + rows.width * (1 - request.shrinkage) / request.shrinkage
     if EPS32 * condition > _MAX_FLOAT32_LOSS:
-        return Declined("The shrinkage is too small to bound the rounding.")
+        return Declined("The shrinkage is too small to limit the rounding error.")
     # This is the typical error in a relative eigenvalue.
     if EPS32 / request.shrinkage > request.tol:
-        return Declined("Its rounding is too much for so small a tol.")
+        return Declined("Its rounding error is too large for so small a tol.")
     if request.n_components is None or request.order != "isolated":
-        return Declined("The last eigenvalues are wanted, and it would blur them.")
+        return Declined("The smallest eigenvalues are wanted, and need float64.")
 
     def prepare() -> _Prepared | Declined:
         return _prepare(squared_stack(rows, np.float32), EPS32, request)
@@ -85,7 +88,7 @@ def shrunk_gram_float32(
         found = outcome.components
         least = found.directions.relative_eigenvalues[: found.n_kept].min(initial=1)
         if EPS32 / found.shrinkage > _MAX_FLOAT32_LOSS * least:
-            return Declined("A kept eigenvalue is too near to the rounding.")
+            return Declined("A kept eigenvalue is too small for float32.")
     return outcome
 
 
@@ -145,9 +148,9 @@ def _solve(prepared: _Prepared | Declined, request: Request) -> Solution | Decli
         return prepared
     loss = EPS * (1 + prepared.size / prepared.moments.ridge(request.shrinkage))
     if not loss <= _MAX_LOSS:
-        return Declined(f"With so little shrinkage it would lose {loss:.0e}.")
+        return Declined(f"With so little shrinkage its error would be {loss:.0e}.")
     if loss > request.tol / TOL_MARGIN:
-        return Declined(f"It would lose {loss:.0e}, too much for so small a tol.")
+        return Declined(f"Its error of {loss:.0e} is too large for so small a tol.")
     if isinstance(found := _components(prepared, request), Declined):
         return found
     return Solution.of(found, prepared.columns, "gram")
@@ -167,7 +170,9 @@ def _components(prepared: _Prepared, request: Request) -> Components | Declined:
     # Isolation is a square, so the error is squared too.
     is_rough = prepared.whitening_loss**2 > request.tol / TOL_MARGIN
     if request.finds_common and is_rough:
-        return Declined("Squaring loses too much to tell which directions are common.")
+        return Declined(
+            "XᵀX is not accurate enough to tell which directions are common."
+        )
 
     classes = ShrunkClasses.of(moments, np.full(len(moments.total), ridge))
     try:
@@ -177,7 +182,7 @@ def _components(prepared: _Prepared, request: Request) -> Components | Declined:
     except NearlySingularError:
         return Declined("pi and the shrinkage are too small to invert the classes.")
     if request.finds_common and reaches_zero(spectrum, classes.rounding):
-        return Declined("Common directions may be tied with faint ones.")
+        return Declined("It cannot tell the common directions from very weak ones.")
     judge = partial(unshrunk_isolation, classes, prepared.independent)
     found = components_of(classes, spectrum, request, judge)
     if found.directions.isolation[: found.n_kept].min(initial=1) < _FAINT:

@@ -33,7 +33,7 @@ def tall_gram(
     c = 1 / len(rows.classes)
     least_ridge = request.shrinkage * c / rows.width  # in any shrunk P_i
     if request.pi + least_ridge < SMALL_PI * c:
-        return Declined("pi is too small for classes that have been squared.")
+        return Declined("So small a pi needs more accuracy than XᵀX has.")
 
     found = cache.get("tall_gram", lambda: _whiten(rows, cache))
     if isinstance(found, Declined):
@@ -41,12 +41,12 @@ def tall_gram(
     whitened, origins = found
     loss = whitened.classes.loss
     if not request.shrinkage and loss > _MAX_RESOLVENT_LOSS * request.pi:
-        return Declined(f"Squaring loses {loss:.0e}, too much for so small a pi.")
+        return Declined(f"Its error of {loss:.0e} is too large for so small a pi.")
     if loss > request.tol / TOL_MARGIN:
-        return Declined(f"Squaring loses {loss:.0e}, too much for so small a tol.")
+        return Declined(f"Its error of {loss:.0e} is too large for so small a tol.")
     solution = whitened.solve(request, "gram")
     if not (request.shrinkage or _rows_confirm(rows, solution, origins)):
-        return Declined("A small singular value came out otherwise on the rows.")
+        return Declined("A small singular value failed a check against the rows.")
     return solution
 
 
@@ -61,7 +61,7 @@ def _whiten(rows: WeightedRows, cache: Cache) -> tuple[Whitened, Array] | Declin
     loss = EPS * (found.largest / found.smallest) ** 2
     if loss > MAX_GRAM_LOSS:
         return Declined(
-            f"The columns are so nearly dependent that it loses {loss:.0e}."
+            f"The columns are so nearly dependent that its error would be {loss:.0e}."
         )
 
     lower, columns = found.lower, found.live[found.independent]

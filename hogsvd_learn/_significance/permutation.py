@@ -23,23 +23,27 @@ from .shuffles import Shuffler
 class PermutationTestResult:
     """What :func:`permutation_test` returns.
 
-    ``threshold`` and ``null`` are on the scale of ``relative_eigenvalues_``; or of
-    ``eigenvalues_`` at π = 0, where the relative ones are all zero.
-
     Attributes
     ----------
-    estimator
+    estimator : HOGSVD or HOGSVDSpatialFilter
         A clone of the estimator, fitted on the true labels.
     pvalues : ndarray of shape (n_components,)
-        Family-wise: the chance that shuffled labels give any eigenvalue as large.
+        For each component, the chance that shuffled labels give any eigenvalue as large
+        as its own. They need no further correction for testing many components.
     significant : ndarray of int
-        The components whose p-value is at most ``alpha``.
+        The positions of the components whose p-value is at most ``alpha``.
     threshold : float
-        Just those components exceed it.
+        The relative eigenvalue that a component must exceed to be significant.
     null : ndarray of shape (n_permutations,)
-        The largest eigenvalue of each refit. A ``center="class"`` fit is refitted
-        both with and without the true classes' means, and the larger counts.
+        The largest relative eigenvalue under each shuffle of the labels.
     alpha : float
+        The significance level.
+
+    Notes
+    -----
+    At π = 0 the relative eigenvalues are all zero, so ``threshold`` and ``null`` are on
+    the scale of ``eigenvalues_`` instead. With ``center="class"``, each shuffle is
+    fitted both with and without the true classes' means, and the larger value counts.
     """
 
     estimator: Any
@@ -50,7 +54,7 @@ class PermutationTestResult:
     alpha: float
 
     def describe(self) -> pd.DataFrame:
-        """The estimator's ``describe()``, with ``pvalue`` and ``significant`` added."""
+        """Give the estimator's ``describe()``, with ``pvalue`` and ``significant``."""
         table = self.estimator.describe()
         table.insert(1, "pvalue", self.pvalues)
         table.insert(2, "significant", self.pvalues <= self.alpha)
@@ -75,39 +79,48 @@ def permutation_test(
     random_state: Any = None,
     verbose: bool = False,
 ) -> PermutationTestResult:
-    """Test each component against the largest eigenvalue of refits on shuffled labels.
+    """Test which components are more class-specific than chance would make them.
 
-    If the labels say nothing about the rows, the chance of calling any component
-    significant is at most ``alpha``. A component that is not significant is not thereby
-    shown to be common: there may only be too few rows to tell.
+    The estimator is fitted again on shuffled labels, many times. A component is
+    significant if few of those fits have any eigenvalue as large as its own. A
+    component that is not significant is not thereby shown to be common: there may only
+    be too few rows to tell.
 
     Parameters
     ----------
     estimator : HOGSVD or HOGSVDSpatialFilter
-        It is cloned, and need not be fitted. With a ``target_class``, each refit gives
-        the largest eigenvalue that the target owns. If the target owns fewer than
-        ``n_components``, or none, the result has only those. With ``refine=True`` the
-        refits are not refined, which errs on the side of caution. Set
-        ``class_weight="balanced"`` if the classes are unequal, or the large ones will
-        seem to own everything.
+        It is cloned, and need not be fitted. Set its ``class_weight="balanced"`` if the
+        classes differ in size, or the large ones will seem to own everything.
     X, y
-        As for its ``fit``, but not Dask. Trials are shuffled whole.
-    groups : array-like with one entry a label, optional
-        Subjects, batches or the like, whose rows are not independent. If each group has
-        one label, labels are shuffled among whole groups; otherwise within each group.
+        As for the estimator's ``fit``, but not Dask collections. Trials are shuffled
+        whole.
+    groups : array-like of shape (n_samples,), optional
+        The subject or batch of each row. Pass it whenever several rows come from one.
+        If each group has a single label, whole groups swap labels. Otherwise the labels
+        are shuffled within each group.
     n_permutations : int, default=199
-        At least ``1 / alpha - 1``.
+        How many times to shuffle the labels. It must be at least ``1 / alpha - 1``. No
+        p-value can be below ``1 / (n_permutations + 1)``.
     alpha : float, default=0.05
+        The significance level. If the labels mean nothing, this is the most that the
+        chance can be of calling any component significant.
     n_jobs : int, optional
-        How many processes to refit in. It does not change the result.
+        How many processes to fit in. It does not change the result.
     random_state : int or RandomState, optional
-        Seeds the shuffles.
+        Seeds the shuffles. Set it to get the same result each time.
     verbose : bool, default=False
         Show a progress bar.
 
     Returns
     -------
     PermutationTestResult
+        The p-values, and the estimator fitted on the true labels.
+
+    Notes
+    -----
+    With a ``target_class``, only the components that the target owns are compared, and
+    the result may have fewer than ``n_components``. With ``refine=True``, the fits on
+    shuffled labels are not refined, which makes the test more cautious.
 
     Examples
     --------

@@ -1,7 +1,11 @@
-"""Displays, in scikit-learn's convention. Drawing them needs matplotlib.
+"""Figures of a fitted model, in the style of scikit-learn's displays.
 
-Each is made by ``from_estimator``, keeps the values that it shows, and can draw them
-again with ``plot(ax=None)``. A display of several panels draws them within ``ax``.
+Call a display's ``from_estimator`` to draw it, and then ``figure_.savefig(path)`` on
+the result to save it. Pass ``ax`` to draw into a figure of your own. They need
+matplotlib, which comes with the ``plot`` extra.
+
+Labels are drawn as plain text. If yours are in a script that matplotlib's font lacks,
+set ``matplotlib.rcParams["font.family"]``.
 """
 
 from ._components import ComponentsDisplay

@@ -28,24 +28,24 @@ _NOTE = {
 
 
 class ComponentsDisplay:
-    """Patterns by owning class, as images or as bars of their largest loadings.
+    """Each component's pattern, as an image or as bars of its largest loadings.
 
-    The class that owns the first pattern comes first, and so on. Each panel gives its
+    The panels are grouped by the class that owns the component. Each panel gives its
     isolation, from 0 for a common pattern to 1 for an isolated one. If the owner's mean
     differs from the others', it also says whether the owner is higher or lower in the
     columns where the pattern is positive.
 
     Parameters
     ----------
-    patterns : ndarray of shape (k, n_features)
-    owners, numbers : list of length k
+    patterns : ndarray of shape (n_shown, n_features)
+    owners, numbers : list of length n_shown
         The class and the number in each panel's title.
     feature_names : list of length n_features, optional
     image_shape, order, n_features
         As for :meth:`from_estimator`.
     column_norms : ndarray of shape (n_features,), optional
         Each column's root mean square. With them, bars show loadings, not patterns.
-    notes : list of k strings, optional
+    notes : list of n_shown strings, optional
         What to write under each title.
 
     Attributes
@@ -106,7 +106,7 @@ class ComponentsDisplay:
             As for ``reconstruct``; by default, the kept components. Panels are
             numbered as the rows of ``components_``, or of the subspace's attribute.
         max_patterns : int, default=40
-            If there are more, the classes take turns to give their first ones.
+            The most to draw. If there are more, the first few of each class are drawn.
         order : {"C", "F"}, default="C"
             How the images were flattened: "F" for MATLAB's column by column.
         n_features : int, default=6

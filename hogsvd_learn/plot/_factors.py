@@ -24,9 +24,9 @@ class FactorDisplay:
 
     Parameters
     ----------
-    explained_variance_ratio, membership : ndarray of shape (n_classes, k)
-    kinds, numbers : list of length k
-    leading_features : list of k lists of names
+    explained_variance_ratio, membership : ndarray of shape (n_classes, n_shown)
+    kinds, numbers : list of length n_shown
+    leading_features : list of n_shown lists of names
     class_names : list of length n_classes
     n_factors : int, optional
         How many there are in all, if these are only some.
@@ -60,13 +60,13 @@ class FactorDisplay:
     def from_estimator(
         cls, model: Any, *, max_factors: int = 30, n_features: int = 3, ax: Any = None
     ) -> Self:
-        """Plot a fitted :class:`FactorHOGSVD`.
+        """Plot a fitted :class:`~hogsvd_learn.FactorHOGSVD`.
 
         Parameters
         ----------
         model : fitted FactorHOGSVD
         max_factors : int, default=30
-            If there are more, the kinds take turns to give their first ones.
+            The most to draw. If there are more, the first few of each kind are drawn.
         n_features : int, default=3
             How many columns to name for each factor, as ``top_features`` ranks them.
         ax : matplotlib Axes, optional

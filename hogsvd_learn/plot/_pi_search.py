@@ -15,10 +15,11 @@ _TICK_SPACING = 0.13  # of the axis
 
 
 class PiSearchDisplay:
-    """The mean score against π, with its spread over folds, one line a shrinkage.
+    """The scores of a search against π, with a line for each shrinkage.
 
-    π has a log axis, with a place for 0 at its left and for inf at its right. If only
-    the shrinkage varies, the axis is the shrinkage's. The chosen point is ringed.
+    Each point is the mean over the folds, and its bar is their standard deviation. The
+    chosen point is ringed. π has a log axis, with a place for 0 at its left and for inf
+    at its right. If only the shrinkage was searched, the axis shows that instead.
 
     Parameters
     ----------

@@ -20,14 +20,14 @@ _MANY_POINTS = 5000  # more than this are drawn as a bitmap, even in a PDF
 
 
 class ScoresDisplay:
-    """A scatter plot of rows in two coordinates, with a colour and marker a class.
+    """A scatter plot of the rows in two coordinates, coloured by class.
 
     A component that one class owns shows as that class alone spreading along its axis.
 
     Parameters
     ----------
-    scores : ndarray of shape (m, 2)
-    labels : array-like of shape (m,)
+    scores : ndarray of shape (n_samples, 2)
+    labels : array-like of shape (n_samples,)
     axis_labels : pair of str, optional
 
     Attributes
@@ -58,9 +58,9 @@ class ScoresDisplay:
         Parameters
         ----------
         model : fitted estimator
-            Any but :class:`HOGSVDSpatialFilter`, whose samples are not rows.
-        X : array-like, data frame, sparse matrix or Dask array of shape (m, n)
-        y : array-like of shape (m,)
+            Any but :class:`~hogsvd_learn.HOGSVDSpatialFilter`.
+        X : array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
             What to colour by. These need not be the labels that ``fit`` saw.
         components : pair of int, default=(0, 1)
             The components for the horizontal and the vertical axis.

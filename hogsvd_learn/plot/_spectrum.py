@@ -24,26 +24,28 @@ _LEGEND = {"fontsize": "small", "frameon": False, "borderaxespad": 0}
 
 
 class SpectrumDisplay:
-    """Relative eigenvalues over each class's generalized singular values.
+    """How class-specific each component is, and which classes use it.
 
-    Up to six classes get a panel each, and more share a heat map. The isolated and
-    the common components are shaded. A dotted line marks σ = 1/√N, an equal share.
+    The top panel has each component's relative eigenvalue, which is 1 if it is isolated
+    and 0 if it is common. Those two kinds are shaded. Below are each class's singular
+    values, whose squares are its shares, with a dotted line at an equal share. Up to
+    six classes get a panel each, and more share a heat map.
 
     Parameters
     ----------
-    relative_eigenvalues : ndarray of shape (k,)
-    singular_values : ndarray of shape (n_classes, k)
+    relative_eigenvalues : ndarray of shape (n_shown,)
+    singular_values : ndarray of shape (n_classes, n_shown)
     isolated, common : ndarray of int
         Indices of components.
     class_names : list of length n_classes, optional
-    isolation : ndarray of shape (k,), optional
+    isolation : ndarray of shape (n_shown,), optional
         Drawn in place of the eigenvalues, with a line at ``tol`` from each end.
     tol : float, optional
     significant : ndarray of int, optional
         Indices of components to ring.
     threshold : float, optional
         The eigenvalue above which a component is significant.
-    eigenvalues : ndarray of shape (k,), optional
+    eigenvalues : ndarray of shape (n_shown,), optional
         Drawn in place of the relative ones, which are all zero at π = 0.
 
     Attributes
@@ -94,7 +96,7 @@ class SpectrumDisplay:
         ----------
         model : fitted estimator
         show : {"eigenvalue", "isolation"}, default="eigenvalue"
-            What the top panel holds. ``tol`` can be read from the isolation.
+            What the top panel shows. The isolation helps in choosing ``tol``.
         ax : matplotlib Axes, optional
         """
         return cls._of_model(model, show).plot(ax)
