@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_score
 from sklearn.preprocessing import scale
 
-from hogsvd_learn import HOGSVD, permutation_test
+from hogsvd_learn import HOGSVD, FactorHOGSVD, permutation_test
 
 from . import datasets, measure
 
@@ -78,6 +78,29 @@ def mouse_genotypes(data: Path) -> list[object]:
     return [name, *(f"{score:.3f}" for score in scores)]
 
 
+def repeated_mice(data: Path) -> list[list[object]]:
+    """What is significant among the eight classes, without and with the mice named."""
+    table = pd.read_csv(data / "mice_protein.csv")
+    proteins = table.select_dtypes("number")
+    X, y = scale(proteins.fillna(proteins.mean())), table["class"]
+    mice = table["MouseID"].str.split("_").str[0]
+
+    def components(groups: pd.Series | None) -> int:
+        model = HOGSVD(shrinkage=0.1)
+        test = permutation_test(model, X, y, groups=groups, random_state=0)
+        return len(test.significant)
+
+    def factors(groups: pd.Series | None) -> int:
+        kinds = FactorHOGSVD(random_state=0).fit(X, y, groups).component_kinds_
+        return int(np.isin(kinds, ["isolated", "partial"]).sum())
+
+    counts = {
+        "significant components of `HOGSVD(shrinkage=0.1)`": components,
+        "isolated or partial factors of `FactorHOGSVD`": factors,
+    }
+    return [[name, count(None), count(mice)] for name, count in counts.items()]
+
+
 def permutation_row(name: str, model: HOGSVD) -> list[object]:
     X, y = load_digits(return_X_y=True)
     shuffles = [np.random.default_rng(seed).permutation(y) for seed in range(199)]
@@ -98,6 +121,9 @@ def main() -> None:
     measure.print_table(
         ["known answer", "`HOGSVD`", "PCA", "contrastive PCA, best of 40 α"],
         (row(options.data) for row in (interferon_genes, mouse_genotypes)),
+    )
+    measure.print_table(
+        ["mice", "without `groups`", "with `groups`"], repeated_mice(options.data)
     )
     models = {"`HOGSVD()`": HOGSVD(), "`HOGSVD(shrinkage=0.1)`": HOGSVD(shrinkage=0.1)}
     measure.print_table(
