@@ -1,44 +1,84 @@
-"""The manual's code runs, its links lead somewhere, and it lists every public name."""
+"""The manual's outputs are true, its links lead somewhere, and it omits no name."""
 
+import inspect
 import re
 import runpy
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
-from .released.record import signatures
+import hogsvd_learn
+from docs.examples import DOCS, PAGES, run
+from hogsvd_learn import datasets, plot, theory
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+from .released import record
+
 TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (hogsvd_learn, datasets, plot, theory)
+    for name in module.__all__
+}
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in TEXT[page]], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if "```python" in TEXT[page]],
+    ids=lambda page: page.name,
 )
-def test_code_blocks_run_in_order(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for language, code in BLOCK.findall(TEXT[page]):
-        if (page.name, language) != ("README.md", "sh"):  # .ci/run runs those
-            assert language == "python"
-            exec(compile(code, page.name, "exec"), namespace)
-    plt.close("all")
+def test_examples_give_the_output_and_the_figure_shown(page):
+    try:
+        for example, printed in run(page):
+            assert printed == (example["output"] or ""), example["code"]
+            assert len(plt.get_fignums()) == bool(example["figure"]), example["code"]
+    except ModuleNotFoundError as error:
+        if error.name != "anndata":  # CI has it in its run at the lowest versions
+            raise
+        pytest.skip("The page's last example needs anndata.")
+    finally:
+        plt.close("all")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", TEXT[page], re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_resolve(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", TEXT[page]):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXT[page]):
+        target = (page.parent / file).resolve() if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), anchor
 
 
-def test_the_api_page_has_every_public_name():
-    page = TEXT[ROOT / "docs" / "api.md"]
-    names = {name.split(".")[-1] for name in signatures()} - {"get_metadata_routing"}
-    assert not [name for name in names if name not in page]
+def test_the_index_has_every_public_name():
+    assert not [name for name in PUBLIC if f"`{name}`" not in TEXT[DOCS / "api.md"]]
+
+
+def documented(item):
+    """The names that head the entries of a docstring."""
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: :.*)?$", inspect.getdoc(item), re.M)
+    return {name for entry in entries for name in entry.split(", ")}
+
+
+@pytest.mark.parametrize("name", sorted(record.signatures().keys() & PUBLIC.keys()))
+def test_docstrings_have_every_parameter(name):
+    parameters = inspect.signature(PUBLIC[name]).parameters
+    if name in theory.__all__:  # the paper defines their symbols
+        assert inspect.getdoc(PUBLIC[name])
+    else:
+        assert not parameters.keys() - documented(PUBLIC[name])
+
+
+def test_docstrings_have_every_fitted_attribute():
+    for model in record.fitted().values():
+        known = documented(type(model))
+        if "all the attributes of :class:`HOGSVD`" in model.__doc__:
+            known |= documented(hogsvd_learn.HOGSVD)
+        fitted = {name for name in vars(model) if name[-1] == "_" != name[0]}
+        assert not fitted - known, type(model)
 
 
 @pytest.mark.parametrize(
