@@ -16,6 +16,7 @@ from . import _canvas as canvas
 from ._images import as_images, show_image
 
 _SHARED = "(all classes)"
+_LEAST_SHOWN = 5e-4  # a smaller isolation is written as 0
 _SIDES = {1: "\nhigher where positive", -1: "\nlower where positive", 0: ""}
 _NOTE = {
     "xycoords": "axes fraction",
@@ -30,7 +31,8 @@ _NOTE = {
 class ComponentsDisplay:
     """Each component's pattern, as an image or as bars of its largest loadings.
 
-    The panels are grouped by the class that owns the component. Each panel gives its
+    Each panel is headed by the component's owner: the class with the largest share,
+    though others may use it too. Panels are grouped by owner, and each gives its
     isolation, from 0 for a common pattern to 1 for an isolated one. If the owner's mean
     differs from the others', it also says whether the owner is higher or lower in the
     columns where the pattern is positive.
@@ -146,7 +148,7 @@ class ComponentsDisplay:
         n_features: int = 6,
         ax: Any = None,
     ) -> Self:
-        """Plot the columns of V that ``hogsvd`` or ``hocsd`` found in real matrices.
+        """Plot the patterns that ``hogsvd`` or ``hocsd`` found in real matrices.
 
         Given what ``permutation_test`` returned, plot just the significant components.
         The options are those of :meth:`from_estimator`, but panels are always numbered
@@ -283,7 +285,8 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
 
 
 def _note(isolation: float, side: int) -> str:
-    return f"isolation {round(isolation, 3):.2g}{_SIDES[side]}"
+    shown = isolation if isolation >= _LEAST_SHOWN else 0
+    return f"isolation {shown:.2g}{_SIDES[side]}"
 
 
 def _notes_of(model: Any, components: Any, numbers: Sequence[int]) -> list[str]:

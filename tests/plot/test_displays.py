@@ -496,6 +496,13 @@ def test_a_panel_gives_its_strength_and_its_owners_side(sign, word):
     assert "where" not in second
 
 
+def test_a_panels_isolation_is_rounded_once():
+    model = HOGSVD(3).fit(*h.random_classes(offset=0))
+    model.isolation_ = np.array([0.4548, 0.7053, 1e-17])
+    notes = ComponentsDisplay.from_estimator(model).notes
+    assert {note.split()[1] for note in notes} == {"0.45", "0.71", "0"}
+
+
 def test_a_tests_result_shows_just_the_significant_patterns():
     X, y = h.gaussian(np.random.default_rng(0), 300, 6), np.arange(300) % 3
     options = {"n_permutations": 19, "random_state": 0}
