@@ -44,7 +44,8 @@ class HOGSVDResult:
         The position of the matrix with the largest share of each component. Of several
         with equal shares, it is the first.
     isolation : ndarray of shape (rank,)
-        How unequal the shares are: 0 for a common component and 1 for an isolated one.
+        How much the matrices differ along a component: 0 if it is common, and 1 if it
+        is isolated or is a mixture of isolated ones.
     eigenvalues : ndarray of shape (rank,)
         The paper's τ, in falling order. Its range depends on π.
     relative_eigenvalues : ndarray of shape (rank,)
@@ -94,7 +95,7 @@ class HOGSVDResult:
         -------
         ndarray, shaped as that matrix
         """
-        names, count = list(self._names()), len(self.U)
+        names, count, asked = list(self._names()), len(self.U), i
         if not isinstance(i, int | np.integer):
             i = names.index(i) if i in names and not isinstance(i, float) else count
         elif i in names and names.index(i) != i:
@@ -104,8 +105,8 @@ class HOGSVDResult:
             )
         if not -count <= i < count:
             raise ValueError(
-                f"i must be a matrix's position, from 0 to {count - 1}, or a name that "
-                f"is no integer. The names are {names}."
+                f"There is no matrix {asked!r}. i must be a position from 0 to "
+                f"{count - 1}, or one of the names {names}."
             )
         columns = component_indices(
             components, self.V.shape[1], self.isolated, self.common

@@ -176,6 +176,8 @@ def test_a_target_that_cannot_be_met(kind):
 def test_reconstruct_by_name():
     by_name, by_number = hogsvd(WINE.groupby(NAMES)), hogsvd(WINE.groupby(y + 1))
     assert_allclose(by_name.reconstruct("barolo", "other"), WINE[y == 0])
+    with pytest.raises(ValueError, match=r"no matrix 'Barolo'.*'barolo'"):
+        by_name.reconstruct("Barolo", "other")
     with pytest.warns(UserWarning, match="pass its position, 0"):
         assert_allclose(by_number.reconstruct(1, "other"), WINE[y == 1])
 
