@@ -39,7 +39,7 @@ def _search_over_pi() -> None:
     pipeline = Pipeline([("features", DiscriminantHOGSVD(3)), ("classifier", SVC())])
     search = GridSearchCV(pipeline, {"features__pi": _PIS}).fit(X_train, y_train)
     pca = make_pipeline(StandardScaler(), PCA(3), SVC()).fit(X_train, y_train)
-    print("Its parameter pi is how much of the whole table is mixed into each class.")
+    print("Its parameter pi is a regulariser, for classes that lack some pattern.")
     print(f"GridSearchCV over pi in {_PIS} chose {search.best_params_['features__pi']}")
     print("Accuracy on held-out wines, with 3 features and an SVC:")
     print(f"  DiscriminantHOGSVD {search.score(X_test, y_test):.2f}")

@@ -36,10 +36,10 @@ def hogsvd(
         columns, but may have any numbers of rows. A dict's keys name the matrices. A
         groupby's key columns are left out.
     pi : float or "auto", default="auto"
-        π, from 0 to inf. The method mixes π times all the matrices into each one, so
-        that none need have full rank. "auto" is 1 / n_matrices, and 0 gives the
-        original HO-GSVD. π changes only the components that are neither isolated nor
-        common.
+        π, from 0 to inf. This regulariser adds π times the sum of all the AᵢᵀAᵢ to each
+        one, so that no matrix need have full rank. "auto" is 1 / n_matrices, and 0
+        gives the original HO-GSVD. π changes only the components that are neither
+        isolated nor common.
     tol : float, default=1e-6
         A component is isolated if its ``isolation`` is at least ``1 - tol``, and common
         if it is at most ``tol``. It must be below 0.5.

@@ -31,12 +31,14 @@ class DiscriminantHOGSVD(FittedComponents):
     ----------
     n_components : int, optional
         How many features to keep, up to the rank of X. The default keeps those that
-        differ between the classes more than chance would, from one to ten a class.
+        differ between the classes more than independent rows would by chance: at least
+        n_classes, and at most ten times that. Set it if rows share a subject.
     pi : float or "auto", default="auto"
         π, as for :class:`HOGSVD`. It seldom changes the accuracy much.
     shrinkage : float or "auto", default="auto"
-        As for :class:`HOGSVD`, but applied to standardised columns. "auto" chooses a
-        value from 0.003 to 0.95, by generalised cross-validation on the training rows.
+        How far to discount directions in which the standardised rows vary little, from
+        0 up to but not including 1. The best value differs widely between tables, so
+        "auto" estimates it from the training rows, between 0.003 and 0.95.
     pooling : float, default=0.5
         How far each class's covariance is moved toward the average of all classes, from
         0 to 1. At 1 only the means differ, as in linear discriminant analysis (LDA).
@@ -48,8 +50,8 @@ class DiscriminantHOGSVD(FittedComponents):
     filters_ : ndarray of shape (n_components, n_features)
         The weights that turn a row, less ``mean_``, into each feature.
     intercept_ : ndarray of shape (n_components,)
-        What is then added to each feature. A feature has a positive mean on its owner,
-        and a variance of 1 within the shrunk classes.
+        What is then added to each feature. A feature has a positive mean on its owner.
+        Its variance within the classes is 1 without shrinkage, and differs with it.
     mean_ : ndarray of shape (n_features,)
         The mean of the classes' means.
     components_ : ndarray of shape (n_components, n_features)
@@ -57,9 +59,9 @@ class DiscriminantHOGSVD(FittedComponents):
     shrinkage_ : float
         The shrinkage that was used.
     isolation_ : ndarray of shape (n_components,)
-        How unequally the classes share each feature, after pooling and shrinkage. Those
-        give every class some of every feature, so it stays below 1 even for a
-        feature that separates its owner well. Use it only to compare features.
+        How much the classes differ along each feature, after pooling and shrinkage.
+        Those give every class some of every feature, so a high value does not mean
+        that the owner has the feature to itself.
     component_classes_, singular_values_, eigenvalues_, relative_eigenvalues_
         As for :class:`HOGSVD`, after pooling and shrinkage.
     classes_, rank_, n_components_, n_features_in_, feature_names_in_, pi_, solver_

@@ -55,15 +55,16 @@ class FactorHOGSVD(RowTransformer):
         A class counts as using a factor if its variance along the factor, without the
         noise, is at least this fraction of the strongest class's.
     alpha : float, default=0.05
-        The significance level. If the labels mean nothing, this is the most that the
-        chance can be of calling any factor isolated or partial.
+        The significance level. With random labels, the chance that any factor is called
+        isolated or partial is at most ``alpha``.
     n_permutations : int, default=199
         How many times to shuffle the labels. It must be at least ``1 / alpha - 1``. No
         p-value can be below ``1 / (n_permutations + 1)``.
     n_jobs : int, optional
         How many processes to shuffle in. It does not change the result.
     random_state : int or RandomState, optional
-        Seeds the shuffles. Set it to get the same result each time.
+        Seeds the shuffles. Set it to get the same result each time. A borderline factor
+        may be found with one seed and not with another.
     verbose : bool, default=False
         Show the progress of ``fit``.
 
@@ -81,8 +82,8 @@ class FactorHOGSVD(RowTransformer):
     membership_ : ndarray of shape (n_classes, n_components)
         Whether each class uses each factor.
     pvalues_ : ndarray of shape (n_components,)
-        A small value says that the classes differ in how much they use the factor. The
-        values are already corrected for testing many factors.
+        A small value says that the classes differ in the factor's strength, or in how
+        it goes with other factors. They are already corrected for testing many factors.
     explained_variance_ratio_ : ndarray of shape (n_classes, n_components)
         The fraction of a class's variance that a factor explains by itself, on
         standardised columns. Factors overlap, so the fractions need not add up.
@@ -205,7 +206,7 @@ class FactorHOGSVD(RowTransformer):
 
             - ``kind``: "isolated", "partial", "common" or "unclear".
             - ``used_by``: the classes that use the factor, as a tuple.
-            - ``pvalue``: small if the classes differ in how much they use it.
+            - ``pvalue``: small if the classes differ in it, as in ``pvalues_``.
             - ``explained_<label>``: the fraction of that class's variance that the
               factor explains.
         """

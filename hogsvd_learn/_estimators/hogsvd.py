@@ -29,9 +29,9 @@ class HOGSVD(TabularHOGSVD):
         How many components to keep. The default keeps all of them, which is as many as
         the rank of X.
     pi : float or "auto", default="auto"
-        π, from 0 to inf. The method mixes π times the whole table into each class, so
-        that a class need not have full rank. "auto" is 1 / n_classes. π changes only
-        the components that are neither isolated nor common.
+        π, from 0 to inf. This regulariser adds π times the whole table's XᵀX to each
+        class's, so that a class need not have full rank. "auto" is 1 / n_classes. π
+        changes only the components that are neither isolated nor common.
     shrinkage : float, default=0.0
         How far to discount directions in which the rows vary little, from 0 up to but
         not including 1. It makes the leading components of noisy or wide data more
@@ -89,7 +89,8 @@ class HOGSVD(TabularHOGSVD):
     singular_values_ : ndarray of shape (n_classes, n_components)
         Their squares are the classes' shares of each component, which sum to 1.
     isolation_ : ndarray of shape (n_components,)
-        How unequal the shares are: 0 for a common component and 1 for an isolated one.
+        How much the classes differ along a component: 0 if it is common, and 1 if it
+        is isolated or is a mixture of isolated ones.
     eigenvalues_ : ndarray of shape (n_components,)
         The paper's τ, by which the components are sorted. Its range depends on π.
     relative_eigenvalues_ : ndarray of shape (n_components,)

@@ -64,7 +64,8 @@ class ReportsMixin:
 
             - ``class``: the owner, which is the class with the largest share.
             - ``kind``: "isolated", "common" or "other".
-            - ``isolation``: 0 if the classes' shares are equal, and 1 if one has all.
+            - ``isolation``: how much the classes differ along the component, from 0 for
+              common to 1 for isolated. A mixture of isolated ones also scores 1.
             - ``eigenvalue``: the paper's τ, by which the components are sorted.
             - ``relative_eigenvalue``: τ, rescaled to run from 0 to 1.
             - ``share_<label>``: the fraction of the component's sum of squares that
@@ -105,10 +106,11 @@ class ReportsMixin:
             - ``rank``, ``feature``: the column's place, from 1, and its name.
             - ``weight``: the pattern's entry, in the column's own units.
             - ``loading``: the weight divided by the column's root mean square, after
-              any centring. It has no units. In a centred, exact fit it is the column's
-              correlation with the component.
-            - ``owner_side``: 1 if the owner's mean is higher than the other classes' in
-              the columns of positive weight, −1 if it is lower, and 0 if it is alike.
+              any centring. It has no units, and is often close to a correlation. For
+              :class:`DiscriminantHOGSVD` it is not, and ranks only within a component.
+            - ``owner_side``: 1 if, on average, the owner has more of the columns of
+              positive weight than the other classes have. It is −1 if it has less, and
+              0 if there is no clear difference.
         """
         self._require_fitted()
         check_ranking(k, by)

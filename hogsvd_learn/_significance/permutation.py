@@ -102,8 +102,8 @@ def permutation_test(
         How many times to shuffle the labels. It must be at least ``1 / alpha - 1``. No
         p-value can be below ``1 / (n_permutations + 1)``.
     alpha : float, default=0.05
-        The significance level. If the labels mean nothing, this is the most that the
-        chance can be of calling any component significant.
+        The significance level. With random labels, the chance that any component is
+        called significant is at most ``alpha``.
     n_jobs : int, optional
         How many processes to fit in. It does not change the result.
     random_state : int or RandomState, optional

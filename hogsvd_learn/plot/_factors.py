@@ -20,14 +20,18 @@ class FactorDisplay:
     """A grid of factors and classes, shaded by the variance explained.
 
     Each row is a factor, grouped by kind and labelled with its leading columns. A dot
-    marks each class that uses it.
+    marks each class that uses it. The shading is on a square-root scale.
 
     Parameters
     ----------
     explained_variance_ratio, membership : ndarray of shape (n_classes, n_shown)
+        The shading and the dots, as in the estimator's attributes of those names.
     kinds, numbers : list of length n_shown
+        Each factor's kind and number, which are written on its left.
     leading_features : list of n_shown lists of names
+        The names to write on its right.
     class_names : list of length n_classes
+        The headings of the grid's columns.
     n_factors : int, optional
         How many there are in all, if these are only some.
 
