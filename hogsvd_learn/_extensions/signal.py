@@ -71,8 +71,9 @@ def find_signal(data: Spreads, n_components: int | None, seed: int) -> Signal:
             weights = _class_weights(_left_in_classes(data, multipliers, *scores), data)
         multipliers = multipliers * la.reciprocal(np.sqrt(left)) / damping
         found = pooled.find(weights, multipliers)
-        noise = _noise(data, weights, multipliers, found.values[: len(kept.values)])
-        bar = max(edge, _LEAST_EDGE) * noise
+        kept = found.first(len(kept.values))
+        noise = _noise(data, weights, multipliers, kept.values)
+        bar = max(edge, _LEAST_EDGE) * noise * _excess(data, weights, multipliers, kept)
         n_beyond = _count_above(found.values, bar * freedom)
         kept = found.first(min(n_beyond, cap))
 
@@ -117,13 +118,34 @@ def _noise(data: Spreads, weights: Array, multipliers: Array, values: Array) -> 
     return max(left, _NO_NOISE * values[0]) / data.freedom
 
 
+def _excess(data: Spreads, weights: Array, multipliers: Array, axes: Axes) -> float:
+    """How much more noise the noisy columns have than the average column.
+
+    A column with under ``_LEAST_COLUMN_NOISE`` is not scaled up to the others' noise,
+    so it lowers the average. The others would then pass for factors.
+    """
+    left, least = _column_residuals(data, weights, multipliers, axes)
+    is_live = data.spreads > 0
+    is_noisy = is_live & (left > least)
+    if not is_noisy.any():
+        return 1.0
+    return max(left[is_noisy].mean() / left[is_live].mean(), 1.0)
+
+
+def _column_residuals(
+    data: Spreads, weights: Array, multipliers: Array, axes: Axes
+) -> tuple[Array, Array]:
+    """The squares that the axes leave in each column, and the least that count."""
+    totals = np.einsum("i,ij->j", weights, data.squares) * multipliers**2
+    left = totals - np.einsum("k,kj,kj->j", axes.values, axes.vectors, axes.vectors)
+    return left, _LEAST_COLUMN_NOISE * totals
+
+
 def _left_in_columns(
     data: Spreads, weights: Array, multipliers: Array, axes: Axes
 ) -> Array:
-    totals = np.einsum("i,ij->j", weights, data.squares) * multipliers**2
-    left = totals - np.einsum("k,kj,kj->j", axes.values, axes.vectors, axes.vectors)
-    left = np.maximum(left, _LEAST_COLUMN_NOISE * totals) / data.freedom
-    return np.where(data.spreads > 0, left, 0)
+    left = np.maximum(*_column_residuals(data, weights, multipliers, axes))
+    return np.where(data.spreads > 0, left / data.freedom, 0)
 
 
 def _left_in_classes(

@@ -56,7 +56,7 @@ def assert_same_factors(a, b, tol=1e-8, units=1.0):
 @pytest.mark.parametrize(
     ("sizes", "width"), [(300, 60), (240, 900), ([40, 150, 300], 120), (6000, 18)]
 )
-@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("noise", [0, 1e-6, 0.1, 1])
 def test_finds_the_planted_factors(sizes, width, noise):
     X, y, *truth = make_factors(
         sizes, width, noise=noise, random_state=1, return_truth=True
@@ -78,6 +78,14 @@ def test_parts_the_factors_of_many_classes():
 def test_a_noisier_class_gains_no_factor():
     extra = 2.5 * (y == 2)[:, None] * h.gaussian(np.random.default_rng(0), *X.shape)
     assert_finds(fit(X + extra), PATTERNS, MEMBERSHIP, angle=0.4)
+
+
+@pytest.mark.parametrize("n_noisy", [1, 30])
+def test_noise_beside_clean_columns_is_no_factor(n_noisy):
+    rng = np.random.default_rng(0)
+    clean = h.gaussian(rng, len(y), 3) @ h.gaussian(rng, 3, 60)
+    model = fit(np.hstack([clean, h.gaussian(rng, len(y), n_noisy)]))
+    assert model.component_kinds_.tolist() == ["common"] * 3
 
 
 def test_rare_values_are_no_factor():
