@@ -32,7 +32,7 @@ class DiscriminantHOGSVD(FittedComponents):
     n_components : int, optional
         How many features to keep, up to the rank of X. The default keeps those that
         differ between the classes more than independent rows would by chance: at least
-        n_classes, and at most ten times that. Set it if rows share a subject.
+        n_classes, and at most ten times that.
     pi : float or "auto", default="auto"
         π, as for :class:`HOGSVD`. It seldom changes the accuracy much.
     shrinkage : float or "auto", default="auto"
