@@ -1,6 +1,7 @@
 """The leading principal axes of the classes' pooled scatter, whatever its shape."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class PooledAxes:
             outer = la.gram(block.T, into=outer)
         values, left = self._leading(outer * roots * roots.T)
 
+        @lru_cache(maxsize=1)  # each new count costs a pass over the rows
         def vectors_of(count: int) -> Array:
             vectors = np.empty((count, len(multipliers)))
             for part, block in self._rows.column_blocks():
