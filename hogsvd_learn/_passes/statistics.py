@@ -44,7 +44,7 @@ def _class_energies(
         images = centred_product(block.X, directions, origins[0], intercepts)
         if len(origins) > 1:
             images -= shifts[block.codes]
-        energies += class_indicator(block, scales) @ images**2
+        energies += _weighted_indicator(block, scales) @ images**2
     return energies
 
 
@@ -53,10 +53,15 @@ def row_weights(table: Table, scales: Array) -> Array:
     return weights if table.weights is None else weights * table.weights
 
 
-def class_indicator(table: Table, scales: Array) -> Any:
-    """The sparse matrix that sums weighted rows by class."""
-    entries = row_weights(table, scales), table.codes, np.arange(table.shape[0] + 1)
-    return sparse.csc_array(entries, shape=(len(scales), table.shape[0]))
+def indicator(codes: Array, n_classes: int, weights: Array | None = None) -> Any:
+    """The sparse matrix that sums rows by class."""
+    weights = np.ones(len(codes)) if weights is None else weights
+    entries = weights, codes, np.arange(len(codes) + 1)
+    return sparse.csc_array(entries, shape=(n_classes, len(codes)))
+
+
+def _weighted_indicator(table: Table, scales: Array) -> Any:
+    return indicator(table.codes, len(scales), row_weights(table, scales))
 
 
 def class_sums(source: Source, scales: Array) -> Array:
@@ -66,7 +71,7 @@ def class_sums(source: Source, scales: Array) -> Array:
 def _class_sums(table: Table, scales: Array) -> Array:
     sums = np.zeros((len(scales), table.shape[1]))
     for block in table.row_blocks(1):
-        part = class_indicator(block, scales) @ block.X
+        part = _weighted_indicator(block, scales) @ block.X
         sums += part.toarray() if sparse.issparse(part) else part
     return sums
 

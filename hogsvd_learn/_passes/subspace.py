@@ -8,7 +8,7 @@ type and a Dask array cannot give it.
 from functools import partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
@@ -61,9 +61,8 @@ def _second_moment_times(
             product = times(block.X.T, images)
             if shifts is not None:
                 groups = np.zeros_like(block.codes) if pooled else block.codes
-                shape, rows = (len(origins), len(groups)), np.arange(len(groups))
-                summing = sparse.csr_array((np.ones(len(rows)), (groups, rows)), shape)
-                product -= la.matmul(origins.T, summing @ images)
+                sums = statistics.indicator(groups, len(origins)) @ images
+                product -= la.matmul(origins.T, sums)
             part = product, exponent
             total = part if total is None else _add_scaled(total, part)
     return total or (np.zeros_like(basis), -1000)

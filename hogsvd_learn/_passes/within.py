@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .statistics import class_indicator
+from .statistics import indicator
 from .table import BLOCK_VALUES, Source, Table, centred_product, is_thin, times
 
 # Centring after a sparse product loses eps times the square of mean over spread.
@@ -130,7 +130,7 @@ def _cross(means: Array, filters: Array, weights: Array, table: Table) -> Array:
     for block, images in _images(means, filters, table):
         images *= weights[block.codes]
         total += times(block.X.T, images)
-        sums += class_indicator(block, np.ones(len(means))) @ images
+        sums += indicator(block.codes, len(means)) @ images
     return total.T - la.matmul(sums.T, means)
 
 
@@ -138,7 +138,7 @@ def _paired_sums(means: Array, both: Array, table: Table) -> Array:
     sums = np.zeros((len(means), len(both) // 2))
     for block, images in _images(means, both, table):
         products = np.multiply(*np.hsplit(images, 2))
-        sums += class_indicator(block, np.ones(len(means))) @ products
+        sums += indicator(block.codes, len(means)) @ products
     return sums
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._extensions.shrinkage import SecondMoments, ShrunkClasses
 from .._extensions.shrunk_spectrum import diagonalise_shrunk
@@ -12,6 +12,7 @@ from .._linalg.blocks import Block, GramBlock
 from .._linalg.routines import Array
 from .._method.spectrum import Spectrum
 from .._once import once
+from .._passes.statistics import indicator
 
 # Summing the blocks' products is faster than multiplying their rows again, if they have
 # this many rows on average...
@@ -44,7 +45,7 @@ class Scores:
             products = np.array([la.gram(part) for part in parts])
         else:
             firsts, block_sums = self._block_sums
-            totals = _indicator(codes[firsts], n_classes) @ block_sums
+            totals = indicator(codes[firsts], n_classes) @ block_sums
             sums, products = totals[:, :k], np.zeros((n_classes, k, k))
             products[:, np.tri(k, dtype=bool)] = totals[:, k:]
         products -= sums[:, :, None] * (sums / counts[:, None])[:, None]
@@ -76,8 +77,3 @@ class Scores:
             part = self.rows[members]
             row[:k], row[k:] = part.sum(axis=0), la.gram(part)[lower]
         return order[starts], sums
-
-
-def _indicator(codes: Array, n_classes: int) -> sparse.csc_array:
-    entries = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
-    return sparse.csc_array(entries, shape=(n_classes, len(codes)))
