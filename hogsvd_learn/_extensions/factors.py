@@ -15,7 +15,7 @@ from .._significance.null import Null, Statistic
 from .._significance.shuffles import Shuffler
 from .._significance.step_down import step_down
 from .loadings import kept_fractions
-from .refinement import joint_diagonaliser
+from .refinement import blocks_on, joint_diagonaliser
 from .shrinkage import ShrunkClasses
 from .signal import Signal
 
@@ -120,10 +120,9 @@ def _refined(classes: ShrunkClasses, spectrum: Spectrum, n_real: int) -> Array:
     """
     n_classes, turn = len(classes.blocks), np.eye(classes.rank)
     if n_real > 1 and n_classes > 2:
-        real = spectrum.vectors[:, :n_real]
-        blocks = [classes.combination(one, real) for one in np.eye(n_classes)]
+        blocks = blocks_on(classes, spectrum.vectors[:, :n_real])
         with blas_threads_for(n_real):
-            B = joint_diagonaliser(np.array([la.completed(P) for P in blocks]))
+            B = joint_diagonaliser(blocks)
         turn[:n_real, :n_real] = B.T / la.column_norms(B.T)
     return turn
 

@@ -42,9 +42,7 @@ def refine_components(
 ) -> Components:
     n_classes, pi = len(classes.blocks), request.pi
     start = resolve_ties(spectrum, classes).vectors
-    blocks = np.array(
-        [la.completed(classes.combination(one, start)) for one in np.eye(n_classes)]
-    )
+    blocks = blocks_on(classes, start)
     floor = _FLOOR / n_classes
     B = joint_diagonaliser(blocks + floor * np.eye(classes.rank))
     B /= la.column_norms(B.T)[:, None]
@@ -65,6 +63,12 @@ def refine_components(
     return select_components(
         classes, spectrum, found, request, unshrunk_isolation, duals
     )
+
+
+def blocks_on(classes: Classes, basis: Array) -> Array:
+    """Each P_i restricted to these columns, as a whole symmetric matrix."""
+    each = np.eye(len(classes.blocks))
+    return np.array([la.completed(classes.combination(one, basis)) for one in each])
 
 
 def joint_diagonaliser(blocks: Array) -> Array:
