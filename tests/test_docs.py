@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import hogsvd_learn
-from docs.examples import DOCS, PAGES, run
+from docs.examples import DOCS, EXAMPLE, PAGES, run
 from hogsvd_learn import datasets, plot, theory
 
 from .released import record
@@ -40,6 +40,14 @@ def test_examples_give_the_output_and_the_figure_shown(page):
         plt.close("all")
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_code_block_escapes_being_run(page):
+    rest = EXAMPLE.sub("", TEXT[page])
+    languages = re.findall(r"^```(.*?)\n.*?^```", rest, re.MULTILINE | re.DOTALL)
+    allowed = {"README.md": "sh", "architecture.md": "sh", "index.md": "{"}
+    assert not [x for x in languages if not x.startswith(allowed.get(page.name, ()))]
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", TEXT[page], re.MULTILINE)
     return {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
@@ -54,7 +62,9 @@ def test_links_resolve(page):
 
 
 def test_the_index_has_every_public_name():
-    assert not [name for name in PUBLIC if f"`{name}`" not in TEXT[DOCS / "api.md"]]
+    methods = {name.split(".")[-1] for name in record.signatures()}
+    names = PUBLIC.keys() | methods - {"get_metadata_routing"}
+    assert not [name for name in names if f"`{name}`" not in TEXT[DOCS / "api.md"]]
 
 
 def documented(item):
