@@ -59,8 +59,8 @@ def _main() -> None:
     model = HOGSVD().fit(X, y)
     if path:
         try:
-            # Naming the format stops matplotlib from adding a suffix of its own.
             figure = draw_overview(model, X, y, _IMAGE_SHAPE)
+            # Naming the format stops matplotlib from adding a suffix of its own.
             figure.savefig(path, dpi=120, format=path.suffix[1:] or "png")
         except (ImportError, OSError, ValueError) as error:
             parser.error(f"cannot save the picture. {error}")

@@ -133,14 +133,11 @@ class HOGSVDResult:
     def top_features(self, k: int = 10, by: str = "loading") -> pd.DataFrame:
         """List each component's main columns, as :meth:`HOGSVD.top_features` does."""
         check_ranking(k, by)
-        patterns = self._patterns()
-        scores = (
-            patterns if by == "pattern" else loadings(patterns, self._column_norms())
-        )
+        patterns, norms = self._patterns(), self._column_norms()
+        scores = patterns if by == "pattern" else loadings(patterns, norms)
         if by == "filter":
             scores = linalg.pinv(scores).T
-        columns = column_labels(self.feature_names, len(self.V))
-        norms, sides = self._column_norms(), self._sides()
+        columns, sides = column_labels(self.feature_names, len(self.V)), self._sides()
         return self._table().top_features(k, scores, patterns, norms, sides, columns)
 
     def _sides(self) -> Array:

@@ -263,7 +263,8 @@ def _require_variation(labels: Labels) -> None:
 
 def _state(found: Factors, classes: Array, pi: float) -> dict[str, Any]:
     n_classes, (k, width) = len(classes), found.patterns.shape
-    isolated, common = (np.flatnonzero(found.kinds == kind) for kind in KINDS[::2])
+    isolated = np.flatnonzero(found.kinds == "isolated")
+    common = np.flatnonzero(found.kinds == "common")
     return {
         "classes_": classes,
         "pi_": pi,

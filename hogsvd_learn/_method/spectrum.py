@@ -54,9 +54,8 @@ class Spectrum:
 def diagonalise(classes: WhitenedClasses, pi: float, names: Sequence[str]) -> Spectrum:
     """The spectrum of K. ``names`` are what errors call the classes."""
     n_classes = len(classes.blocks)
-    least = (
-        pi + classes.shared_diagonal.min()
-    )  # no P_i + πI has an eigenvalue below this
+    # No P_i + πI has an eigenvalue below this.
+    least = pi + classes.shared_diagonal.min()
     if least < _NEGLIGIBLE_PI:
         _require_full_rank(classes, pi, names)
     if n_classes == 2:

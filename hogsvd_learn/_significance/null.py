@@ -53,7 +53,7 @@ class Null:
 
     def tied_with(self, statistic: float, observed: float) -> "Null":
         """Raise to ``observed`` each value that reaches the true labels' statistic."""
-        reaches = self.values * (1 + _TIE[0]) + _TIE[1] >= statistic
+        reaches = self._with_margin >= statistic
         return Null(np.where(reaches, np.maximum(self.values, observed), self.values))
 
     def pvalues(self, observed: Array) -> Array:
@@ -64,8 +64,12 @@ class Null:
         return float(self._bars[np.count_nonzero(self._levels <= alpha) - 1])
 
     @property
+    def _with_margin(self) -> Array:
+        return self.values * (1 + _TIE[0]) + _TIE[1]
+
+    @property
     def _bars(self) -> Array:
-        return np.sort(self.values * (1 + _TIE[0]) + _TIE[1])[::-1]
+        return np.sort(self._with_margin)[::-1]
 
     @property
     def _levels(self) -> Array:
