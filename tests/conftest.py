@@ -6,6 +6,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from sklearn.datasets import load_digits
@@ -14,6 +15,12 @@ settings.register_profile(
     "seeded", derandomize=True, max_examples=40, deadline=None, database=None
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def seed_the_global_generator():
+    """Whatever is left at ``random_state=None`` draws from it."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture(scope="session")

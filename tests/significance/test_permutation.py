@@ -281,8 +281,9 @@ def test_a_target_that_owns_too_little_is_no_error(options, n_components):
     X, y = h.random_classes(sizes=(40, 40), offset=0)
     X[y == 1] /= 100
     model = HOGSVD(n_components, target_class=1, **options)
-    test = permutation_test(model, X, y, n_permutations=19)
+    test = permutation_test(model, X, y, n_permutations=19, random_state=0)
     assert (len(test.pvalues), len(test.significant), len(test.describe())) == (0, 0, 0)
     assert test.estimator.transform(X).shape == (80, 0)
     X[y == 1, 0] *= 1000
-    assert permutation_test(model, X, y, n_permutations=19).significant.tolist() == [0]
+    test = permutation_test(model, X, y, n_permutations=19, random_state=0)
+    assert test.significant.tolist() == [0]
