@@ -7,6 +7,7 @@ for a list of matrices. ``python -m hogsvd_learn`` runs a demo.
 """
 
 from . import datasets, plot, theory
+from ._diagnostics.permutation import permutation_test
 from ._estimators.artefacts import AllIsolatedWarning
 from ._estimators.cv import HOGSVDCV
 from ._estimators.discriminant import DiscriminantHOGSVD
@@ -16,7 +17,7 @@ from ._estimators.incremental import IncrementalHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
 from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
-from ._significance.permutation import PermutationTestResult, permutation_test
+from ._significance.permutation import PermutationTestResult
 
 __version__ = "0.3.0"
 

@@ -7,16 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._extensions.factors import KINDS, FactorRequest, Factors, find_factors
 from .._extensions.sides import owner_sides
-from .._extensions.signal import Signal, find_signal
+from .._factors.classes import KINDS, FactorRequest, Factors, find_factors
+from .._factors.signal import Signal, find_signal
+from .._factors.spreads import Spreads
 from .._input import parameters
 from .._input.labels import Labels
 from .._input.names import warn_if_reordered
 from .._linalg.routines import Array, matmul
 from .._method.spectrum import isolation_of_shares, largest_deviation, tau_of_deviation
 from .._passes.sources import training_source
-from .._passes.spreads import Spreads
 from .._passes.stack import Setup
 from .._passes.weighted import WeightedRows
 from .._progress import showing

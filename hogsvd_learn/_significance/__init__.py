@@ -1,1 +1,1 @@
-"""The permutation test: how labels are shuffled, the refits, and the result."""
+"""Shuffles, their nulls and the step-down. No estimator is known here."""

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._linalg.routines import Array
-from .null import Null, Statistic
-from .scores import Scores
+from .null import Null
 
 _MOST_ROUNDS = 4  # later ones seldom find anything
 
@@ -34,20 +33,18 @@ class Verdict:
 
 
 def step_down(
-    variants: list[Scores],
-    filters: Array,
-    deviations: Array,
-    null_of: Callable[[list[Statistic], int], Null],
-    alpha: float,
+    observed: Array, null_without: Callable[[int], Null], alpha: float
 ) -> Verdict:
-    """Test the eigenpairs of the true labels, whose filters are the columns given."""
+    """Test these falling statistics.
+
+    ``null_without`` gives the null once that many leading directions are set aside.
+    """
     n_real, toll = 0, 0.0
     rounds: list[tuple[Null, float]] = []
-    while n_real < len(deviations) and len(rounds) < _MOST_ROUNDS:
-        rest = [scores.restricted(filters[:, n_real:]) for scores in variants]
-        null = null_of([scores.largest for scores in rest], len(deviations) - n_real)
+    while n_real < len(observed) and len(rounds) < _MOST_ROUNDS:
+        null = null_without(n_real)
         rounds.append((null, toll))
-        pvalues = null.pvalues(deviations[n_real:])
+        pvalues = null.pvalues(observed[n_real:])
         if not (found := pvalues[pvalues <= alpha]).size:
             break
         n_real, toll = n_real + len(found), max(toll, found.max())

@@ -15,8 +15,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import FactorHOGSVD
-from hogsvd_learn._passes import pooled_axes, within
-from hogsvd_learn._significance import scores, step_down
+from hogsvd_learn._factors import pooled_axes, scores
+from hogsvd_learn._passes import within
+from hogsvd_learn._significance import step_down
 from hogsvd_learn._significance.shuffles import Shuffler
 from hogsvd_learn.datasets import make_factors
 

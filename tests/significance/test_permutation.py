@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from sklearn.base import clone
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, HOGSVDSpatialFilter, permutation_test
-from hogsvd_learn._significance.refits import Refits
+from hogsvd_learn._diagnostics.refits import Refits
 from hogsvd_learn._significance.shuffles import Shuffler
 
 from .. import helpers as h

@@ -9,10 +9,10 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._passes.standardised import standardised
+from .._passes.subspace import leading_basis, sketch_size
+from .._passes.within import WithinClasses
 from .._progress import say
-from .standardised import standardised
-from .subspace import leading_basis, sketch_size
-from .within import WithinClasses
 
 # An exact solve squares the shorter side of X. Beyond this, that takes minutes...
 _LONGEST_SQUARED = 4000

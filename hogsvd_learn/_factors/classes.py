@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from .._extensions.refinement import blocks_on, joint_diagonaliser
+from .._extensions.shrinkage import ShrunkClasses
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
 from .._method.spectrum import Spectrum
-from .._significance.exchangeable import exchangeable_scores
 from .._significance.null import Null, Statistic
 from .._significance.shuffles import Shuffler
 from .._significance.step_down import step_down
+from .exchangeable import exchangeable_scores
 from .loadings import kept_fractions
-from .refinement import blocks_on, joint_diagonaliser
-from .shrinkage import ShrunkClasses
 from .signal import Signal
 
 KINDS = ("isolated", "partial", "common", "unclear")
@@ -59,9 +59,12 @@ def find_factors(
     variants = exchangeable_scores(signal, rows, codes, request.shuffler, request.pi)
     classes, spectrum = variants[0].decomposed(codes)
     start = classes.filters(spectrum.vectors)
-    verdict = step_down(
-        variants, start, spectrum.deviations, request.null_of, request.alpha
-    )
+
+    def null_without(n_real: int) -> Null:
+        rest = [scores.restricted(start[:, n_real:]) for scores in variants]
+        return request.null_of([s.largest for s in rest], len(start) - n_real)
+
+    verdict = step_down(spectrum.deviations, null_without, request.alpha)
     counts, class_noise = np.bincount(codes), signal.class_noise(rows, codes)
 
     def measure(turn: Array) -> tuple[Array, Array]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from . import statistics
-from .standardised import standardised
-from .weighted import WeightedRows
-from .within import WithinClasses
+from .._passes import statistics
+from .._passes.standardised import standardised
+from .._passes.weighted import WeightedRows
+from .._passes.within import WithinClasses
 
 # Fourth powers of values within this range neither overflow nor lose digits.
 _SAFE_SIZES = (1e-60, 1e60)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._extensions.selection import require_rank
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._passes.pooled_axes import Axes, PooledAxes
-from .._passes.spreads import Spreads
-from .selection import require_rank
+from .pooled_axes import Axes, PooledAxes
+from .spreads import Spreads
 
 # A column with heavier tails than this is scaled down, or rare values become factors.
 _MOST_KURTOSIS = 9

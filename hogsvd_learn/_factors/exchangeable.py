@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._extensions.signal import ROWS_A_FACTOR, Signal
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._significance.shuffles import Shuffler
 from .scores import Scores
-from .shuffles import Shuffler
+from .signal import ROWS_A_FACTOR, Signal
 
 # A row's leverage is its share of the direction that it points in. It may be this...
 _MOST_LEVERAGE = 0.15

@@ -1,0 +1,1 @@
+"""Checks of a fit that refit its estimator, and so sit above the estimators."""
