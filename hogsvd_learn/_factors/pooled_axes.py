@@ -11,6 +11,7 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.standardised import standardised
 from .._passes.subspace import leading_basis, sketch_size
+from .._passes.summarise import pooled_scatter
 from .._passes.within import WithinClasses
 from .._progress import say
 
@@ -38,10 +39,8 @@ class Found(NamedTuple):
 class PooledAxes:
     """Of the rows √weights[class] · A · multipliers, as those two change."""
 
-    def __init__(
-        self, rows: WithinClasses, spreads: Array, count: int, seed: int
-    ) -> None:
-        self._rows, self._spreads, self._count, self._seed = rows, spreads, count, seed
+    def __init__(self, rows: WithinClasses, count: int, seed: int) -> None:
+        self._rows, self._count, self._seed = rows, count, seed
         self._weights = self._scatter = np.empty(0)
         n_rows, width = rows.source.shape
         if width <= min(n_rows, _LONGEST_SQUARED):
@@ -55,7 +54,7 @@ class PooledAxes:
     def _by_columns(self, weights: Array, multipliers: Array) -> Found:
         if not np.array_equal(weights, self._weights):
             self._weights, self._scatter = weights, np.empty(0)  # free the old one
-            self._scatter = self._rows.scatter(weights, self._spreads)
+            self._scatter = pooled_scatter(self._rows.source, self._rows.means, weights)
         scaled = self._scatter * multipliers
         scaled *= multipliers[:, None]
         values, vectors = self._leading(scaled)

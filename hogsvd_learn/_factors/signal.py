@@ -55,7 +55,7 @@ def find_signal(data: Spreads, n_components: int | None, seed: int) -> Signal:
     require_rank(n_components, min(width, freedom))
     cap, cap_reason = _cap(width, data.counts)
     most = min(max(cap + 1, n_components or 0), width)
-    pooled = PooledAxes(data.rows, data.spreads, most, seed)
+    pooled = PooledAxes(data.rows, most, seed)
     damping = np.sqrt(np.maximum(data.kurtosis / _MOST_KURTOSIS, 1))
     edge = _EDGE_MARGIN * (1 + np.sqrt(width / freedom)) ** 2
 

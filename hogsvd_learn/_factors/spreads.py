@@ -27,28 +27,25 @@ class Spreads:
     @classmethod
     def of(cls, data: WeightedRows, codes: Array) -> "Spreads":
         """``data`` is centred by class, and has no weights."""
-        rows, units = (
-            WithinClasses(data.source, codes, data.origins),
-            np.ones(data.width),
-        )
-        squares, fourths = rows.power_sums()
-        sizes = np.sqrt(squares.sum(axis=0)) + np.abs(rows.means).max(axis=0)
+        means, units = data.origins, np.ones(data.width)
+        source, offsets = data.source, np.abs(means).max(axis=0)
+        class_norms = statistics.class_column_norms(source, means, np.ones(len(means)))
+        if not np.isfinite(class_norms).all():
+            statistics.require_finite(source)
+        sizes = np.maximum(class_norms.max(axis=0), offsets)
         is_safe = (sizes == 0) | ((_SAFE_SIZES[0] < sizes) & (sizes < _SAFE_SIZES[1]))
         if not is_safe.all():
-            statistics.require_finite(data.source)
-            units = np.maximum(data.column_norms, np.abs(rows.means).max(axis=0))
-            units[units == 0] = 1
-            source = standardised(data.source, np.zeros(data.width), 1 / units)
-            rows = WithinClasses(source, codes, rows.means / units)
-            squares, fourths = rows.power_sums()
+            units = np.where(sizes > 0, sizes, 1)
+            source = standardised(source, np.zeros(data.width), 1 / units)
+        rows = WithinClasses(source, codes, means / units)
+        squares = (class_norms / units) ** 2
 
-        norms = np.sqrt(squares.sum(axis=0) / data.n_rows)
-        offsets = np.abs(rows.means).max(axis=0)
+        norms, offsets = np.sqrt(squares.sum(axis=0) / data.n_rows), offsets / units
         # The rounding of a mean passes for spread in a column that is constant.
         norms[norms <= la.EPS * data.counts.max() * offsets] = 0
         norms = data.rule.live_norms(norms, offsets)
         spreads = norms * np.sqrt(data.n_rows / (data.n_rows - len(data.counts)))
-        kurtosis = fourths / data.n_rows * la.reciprocal(norms) ** 4
+        kurtosis = rows.fourth_powers(la.reciprocal(norms)) / data.n_rows
         return cls(rows, units, data.counts, squares, spreads, kurtosis)
 
     @property

@@ -119,13 +119,17 @@ def _require_finite(table: Table, skipped_only: bool) -> bool:
 
 def column_norms(source: Source, origins: Array, scales: Array) -> Array:
     """The norm of each column of the weighted, centred stack, at any scale."""
+    return np.hypot.reduce(class_column_norms(source, origins, scales), axis=0)
+
+
+def class_column_norms(source: Source, origins: Array, scales: Array) -> Array:
     return source.reduce(
         partial(_column_norms, origins=origins, scales=scales), np.hypot
     )
 
 
 def _column_norms(table: Table, origins: Array, scales: Array) -> Array:
-    norms = np.zeros(table.shape[1])
+    norms = np.zeros((len(scales), table.shape[1]))
     width = 1 if sparse.issparse(table.X) else table.shape[1]
     with np.errstate(invalid="ignore"):
         for code, rows, weights in table.class_blocks(width):
@@ -138,7 +142,7 @@ def _column_norms(table: Table, origins: Array, scales: Array) -> Array:
                 rows -= origin
                 rows *= np.sqrt(weights)[:, None]
                 part = la.column_norms(rows)
-            norms = np.hypot(norms, part)
+            norms[code] = np.hypot(norms[code], part)
     return norms
 
 

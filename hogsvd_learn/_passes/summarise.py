@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,25 @@ def summarise(
         partial(_summarise, products=products, centre=centre, projection=projection),
         partial(merge_by_class, as_gram=products is not None),
     )
+
+
+def pooled_scatter(source: Source, origins: Array, scales: Array) -> Array:
+    """Σ scales[i] A_iᵀA_i about these origins, without a square for each class."""
+    return source.reduce(partial(_pooled_scatter, origins, scales), add)
+
+
+def _pooled_scatter(origins: Array, scales: Array, table: Table) -> Array:
+    total = np.zeros((table.shape[1],) * 2, order="F")
+    for code, summary in _block_summaries(table, np.float64, True, None):
+        step = np.sqrt(summary.weight) * (summary.origin - origins[code])
+        for rows in (*summary.pending, step[None]):
+            la.gram(rows, into=total, times=scales[code])
+        if summary.gram is not None:
+            la.blas("axpy", total)(
+                summary.gram.ravel("F"), total.ravel("F"), a=scales[code]
+            )
+        del summary, rows  # before the next are gathered
+    return total
 
 
 def _summarise(

@@ -12,10 +12,7 @@ from scipy import sparse
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .statistics import indicator
-from .table import BLOCK_VALUES, Source, Table, centred_product, is_thin, times
-
-# Centring after a sparse product loses eps times the square of mean over spread.
-_NEAR_MEAN = 1e3
+from .table import BLOCK_VALUES, Source, Table, centred_product, times
 
 
 @dataclass(frozen=True)
@@ -26,17 +23,9 @@ class WithinClasses:
     codes: Array
     means: Array
 
-    def power_sums(self) -> tuple[Array, Array]:
-        """Each class's sums of squares, and each column's sum of fourth powers."""
-        sums = self.source.reduce(partial(_power_sums, self.means), add)
-        return sums[:-1], sums[-1]
-
-    def scatter(self, weights: Array, spreads: Array) -> Array:
-        """Σ weights[i] A_iᵀA_i. ``spreads`` are the columns', or zero if unwanted."""
-        are_near = bool(
-            (np.abs(self.means) * la.reciprocal(spreads)).max() < _NEAR_MEAN
-        )
-        return self.source.reduce(partial(_scatter, self.means, weights, are_near), add)
+    def fourth_powers(self, scales: Array) -> Array:
+        """Each column's sum of (A · scales)⁴."""
+        return self.source.reduce(partial(_fourth_powers, self.means, scales), add)
 
     def project(self, filters: Array) -> tuple[Array, Array]:
         """A @ filters.T, and each row's class, in the order of this pass."""
@@ -75,42 +64,18 @@ class WithinClasses:
             )
 
 
-def _power_sums(means: Array, table: Table) -> Array:
+def _fourth_powers(means: Array, scales: Array, table: Table) -> Array:
     width, is_sparse = table.shape[1], sparse.issparse(table.X)
-    sums = np.zeros((len(means) + 1, width))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for code, rows, _ in table.class_blocks(1 if is_sparse else width):
-            if is_sparse:
-                squares = (rows.data - means[code, rows.indices]) ** 2
-                n_zeros = rows.shape[0] - np.bincount(rows.indices, minlength=width)
-                for row, power in ((code, 1), (-1, 2)):
-                    sums[row] += np.bincount(rows.indices, squares**power, width)
-                    sums[row] += n_zeros * means[code] ** (2 * power)
-            else:
-                la.subtract_row(rows, means[code])
-                rows *= rows
-                sums[code] += rows.sum(axis=0)
-                sums[-1] += la.column_squares(rows)
+    sums = np.zeros(width)
+    for code, rows, _ in table.class_blocks(1 if is_sparse else width):
+        if is_sparse:
+            values = (rows.data - means[code, rows.indices]) * scales[rows.indices]
+            n_zeros = rows.shape[0] - np.bincount(rows.indices, minlength=width)
+            sums += np.bincount(rows.indices, values**4, width)
+            sums += n_zeros * (means[code] * scales) ** 4
+        else:
+            sums += la.column_squares(((rows - means[code]) * scales) ** 2)
     return sums
-
-
-def _scatter(means: Array, weights: Array, are_near: bool, table: Table) -> Array:
-    X, width = table.X, table.shape[1]
-    if are_near and is_thin(X):
-        rows = sparse.diags_array(np.sqrt(weights)[table.codes]) @ X
-        total = (rows.T @ rows).toarray(order="F")
-        # The means are of all the rows, so over all the tables these terms centre it.
-        counts = np.bincount(table.codes, minlength=len(means))
-        return la.gram(
-            np.sqrt(weights * counts)[:, None] * means, into=total, times=-1.0
-        )
-    total = np.zeros((width, width), order="F")
-    for code, rows, _ in table.class_blocks(width):
-        rows = rows.toarray() if sparse.issparse(rows) else rows
-        la.subtract_row(rows, means[code])
-        la.gram(rows, into=total, times=weights[code])
-        del rows  # before the next are gathered
-    return total
 
 
 def _images(

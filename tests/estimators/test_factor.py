@@ -193,6 +193,15 @@ def test_every_container_gives_the_dense_answer(kind, shape, tmp_path, monkeypat
     assert_same_factors(fit(given, y), fit(dense, y))
 
 
+def test_sparse_chunks_of_unequal_density_give_the_answer_in_memory():
+    rng, y = np.random.default_rng(0), np.arange(2000) % 2
+    depths = np.repeat([0.03, 0.4], 1000)[:, None]
+    rates = depths * np.exp(0.8 * h.gaussian(rng, 2000, 3).repeat(30, axis=1))
+    counts = sparse.csr_matrix(rng.poisson(rates), dtype=float)
+    chunks = da.from_array(counts, (1000, 90), asarray=False)
+    assert_same_factors(fit(chunks, y, n_components=4), fit(counts, y, n_components=4))
+
+
 def test_a_sparse_column_far_from_zero_loses_nothing():
     rows, y = thin(900, 400)
     shifted = rows.toarray()
