@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from .._estimators.hogsvd import HOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._extensions.selection import TooFewOwnedError
 from .._input.names import warn_if_reordered
-from .._significance.null import Null, check_level, warn_if_powerless
+from .._linalg.routines import Array
+from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.permutation import PermutationTestResult
 from .._significance.shuffles import Shuffler
 from .refits import Refits
@@ -101,7 +103,7 @@ def permutation_test(
         state = model._decompose(rows, labels, setup, *fit, may_own_fewer=True)
         model._replace_state(state)
     model.set_params(random_state=given)
-    warn_if_powerless(shuffler, alpha)
+    warn_of_groups(shuffler, alpha)
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
     request = replace(
@@ -117,7 +119,7 @@ def permutation_test(
     if model.center == "class":
         # A shuffle puts any gap between the means into the scatter.
         variants.append(variants[0].of_residuals())
-    largest = [refits.largest for refits in variants]
+    largest = partial(_largest_of_any, variants)
     null = Null.of(largest, variants[0].size, shuffler, seeds, n_jobs, verbose)
     observed = model.relative_eigenvalues_ if model.pi_ else model.eigenvalues_
     # The refits round otherwise than the fit, so judge ties by the true labels' refit.
@@ -127,6 +129,10 @@ def permutation_test(
     return PermutationTestResult(
         model, pvalues, significant, threshold, null.values, float(alpha)
     )
+
+
+def _largest_of_any(variants: list[Refits], labellings: Array) -> list[float]:
+    return [max(each.largest(codes) for each in variants) for codes in labellings]
 
 
 def _check_request(estimator: Any, n_permutations: int, alpha: float) -> None:

@@ -1,35 +1,40 @@
 """The factors that noisy classes share and own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 
 from .._extensions.sides import owner_sides
 from .._factors.classes import KINDS, FactorRequest, Factors, find_factors
-from .._factors.signal import Signal, find_signal
+from .._factors.gaps import filled_rows, has_gaps
+from .._factors.rotation import ROTATIONS
+from .._factors.signal import Signal
 from .._factors.spreads import Spreads
+from .._factors.training import Training
 from .._input import parameters
-from .._input.labels import Labels
+from .._input.classes import encode_groups
+from .._input.labels import SKIPPED, Labels
 from .._input.names import warn_if_reordered
-from .._linalg.routines import Array, matmul
+from .._input.rows import Rows
+from .._linalg.routines import Array, matmul, svd
 from .._method.spectrum import isolation_of_shares, largest_deviation, tau_of_deviation
-from .._passes.sources import training_source
-from .._passes.stack import Setup
-from .._passes.weighted import WeightedRows
 from .._progress import showing
-from .._significance.null import Null, check_level, warn_if_powerless
+from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.shuffles import Shuffler
-from .._warn import warn
 from .base import checked_generator
+from .factor_warnings import review_classes
 from .tabular import RowTransformer
 
 # Of 1/N. A small π makes the test look for directions that some class lacks.
 _AUTO_PI = 0.01
-# With fewer rows, a class often seems to lack a factor that it has.
-_FEW_ROWS = 8
+# A new row's class is unknown, so this many directions between the means help to fill
+# its gaps. Time grows as the square of their number.
+_MEAN_PATTERNS = 20
 
 
 class FactorHOGSVD(RowTransformer):
@@ -41,7 +46,8 @@ class FactorHOGSVD(RowTransformer):
     whether the classes really differ in them.
 
     It compares how the classes vary about their own means, so a column that is simply
-    higher in one class is not a factor. The columns' units and offsets do not matter.
+    higher in one class is not a factor. The columns' units and offsets do not matter,
+    and missing values may be left as NaN.
 
     Parameters
     ----------
@@ -54,6 +60,11 @@ class FactorHOGSVD(RowTransformer):
     threshold : float, default=0.15
         A class counts as using a factor if its variance along the factor, without the
         noise, is at least this fraction of the strongest class's.
+    rotation : {None, "varimax"}, default=None
+        The factors that all classes use are principal axes, which mix whatever is of
+        like strength. "varimax" turns them, and the unclear ones, until each rests on
+        columns of its own. Use it if you want to name them. The isolated and partial
+        factors stay as they are.
     alpha : float, default=0.05
         The significance level. With random labels, the chance that any factor is called
         isolated or partial is at most ``alpha``.
@@ -63,8 +74,8 @@ class FactorHOGSVD(RowTransformer):
     n_jobs : int, optional
         How many processes to shuffle in. It does not change the result.
     random_state : int or RandomState, optional
-        Seeds the shuffles. Set it to get the same result each time. A borderline factor
-        may be found with one seed and not with another.
+        Seeds the shuffles, and the choice of values to hide if the classes' gaps
+        differ. Set it to get the same result each time.
     verbose : bool, default=False
         Show the progress of ``fit``.
 
@@ -87,6 +98,8 @@ class FactorHOGSVD(RowTransformer):
     explained_variance_ratio_ : ndarray of shape (n_classes, n_components)
         The fraction of a class's variance that a factor explains by itself, on
         standardised columns. Factors overlap, so the fractions need not add up.
+    total_explained_variance_ratio_ : ndarray of shape (n_classes,)
+        The fraction that all the factors explain together.
     isolated_components_, isolated_classes_, common_components_, component_classes_
         As for :class:`HOGSVD`, but "common" here means used by all classes, whether
         equally or not.
@@ -94,7 +107,7 @@ class FactorHOGSVD(RowTransformer):
         As for :class:`HOGSVD`, with the classes counting equally. Every class has some
         noise, so even an isolated factor has an isolation below 1.
     mean_ : ndarray of shape (n_features,)
-        The mean of all the rows.
+        The mean of the rows.
     classes_, n_components_, n_features_in_, feature_names_in_, pi_
         As for :class:`HOGSVD`.
 
@@ -111,6 +124,9 @@ class FactorHOGSVD(RowTransformer):
     membership_: Array
     pvalues_: Array
     explained_variance_ratio_: Array
+    total_explained_variance_ratio_: Array
+    _noise_precisions: Array  # which bring each column's noise to about 1
+    _mean_patterns: Array
 
     def __init__(
         self,
@@ -118,6 +134,7 @@ class FactorHOGSVD(RowTransformer):
         *,
         pi: float | str = "auto",
         threshold: float = 0.15,
+        rotation: str | None = None,
         alpha: float = 0.05,
         n_permutations: int = 199,
         n_jobs: int | None = None,
@@ -127,6 +144,7 @@ class FactorHOGSVD(RowTransformer):
         self.n_components = n_components
         self.pi = pi
         self.threshold = threshold
+        self.rotation = rotation
         self.alpha = alpha
         self.n_permutations = n_permutations
         self.n_jobs = n_jobs
@@ -140,6 +158,8 @@ class FactorHOGSVD(RowTransformer):
         ----------
         X : array-like of shape (n_samples, n_features)
             The table. It may also be a data frame, a sparse matrix or a Dask array.
+            A dense array or a frame may have NaN, here and in the other methods. A row
+            that is far beyond all the others is left out, with a warning.
         y : array-like of shape (n_samples,)
             The class of each row. Every class needs two rows or more.
         groups : array-like of shape (n_samples,), optional
@@ -154,46 +174,33 @@ class FactorHOGSVD(RowTransformer):
         parameters.check_count(self.n_components, "n_components")
         parameters.check_pi(self.pi)
         parameters.check_proportion(self.threshold, "threshold")
+        parameters.check_choice(self.rotation, "rotation", ROTATIONS)
         check_level(self.n_permutations, self.alpha)
         generator = checked_generator(self.random_state)
         rows, labels = self._labelled_rows(X, y, None)
         labels, columns = self._training_labels(labels), rows.column_state()
         _require_variation(labels)
         warn_if_reordered(X, groups, "groups")
-        shuffler = Shuffler.of(labels.codes, groups)
         pi = parameters.resolve_pi(self.pi, len(labels.classes))
         pi *= _AUTO_PI if isinstance(self.pi, str) else 1
+        if groups is not None:
+            groups = encode_groups(groups, len(labels.codes))
 
-        seed, *seeds = generator.randint(2**31, size=1 + self.n_permutations)
-        setup = Setup("class", None, None, None, "auto")
-        data = WeightedRows.of(training_source(rows, labels), labels, rows.eps, setup)
+        seeds = generator.randint(2**31, size=1 + self.n_permutations)
         with showing(self.verbose):
-            signal = find_signal(
-                Spreads.of(data, labels.codes), self.n_components, seed
-            )
-            scores, codes = signal.data.rows.project(signal.axes * signal.multipliers)
+            training = Training.of(rows, labels)
+            signal, whole = training.signal(self.n_components, seeds[0])
             if groups is not None:
-                signal.data.rows.require_order(codes)
-            bundles = Shuffler.of(codes, groups).bundled(seed)
-            null_of = partial(
-                Null.of,
-                shuffler=bundles,
-                seeds=np.array(seeds),
-                n_jobs=self.n_jobs,
-                verbose=self.verbose,
-            )
-            request = FactorRequest(pi, self.threshold, self.alpha, bundles, null_of)
-            found = find_factors(signal, scores, codes, request)
-        self._review(signal, labels, shuffler)
-        mean = np.average(data.class_means, axis=0, weights=labels.counts)
-        norms = signal.data.spreads * signal.data.units
-        means = matmul(data.class_means - mean, found.filters.T)
-        variances = (
-            len(means) * found.shares[np.arange(len(found.owners)), found.owners]
-        )
-        sides = owner_sides(means, variances, found.owners, labels.counts)
-        shared = {"mean_": mean, "_column_norms": norms, "_owner_sides": sides}
-        self._replace_state(columns | shared | _state(found, labels.classes, pi))
+                signal.data.rows.require_order(signal.codes)
+                groups = groups[training.labels.codes != SKIPPED]
+            shuffler = Shuffler.of(signal.codes, groups)
+            request = self._request(pi, shuffler.bundled(seeds[0]), seeds[1:])
+            found, total = find_factors(signal, whole, request)
+        review_classes(X, training, signal)
+        warn_of_groups(shuffler, self.alpha)
+        state = _state(found, labels.classes, pi) | _column_state(found, signal, whole)
+        state["total_explained_variance_ratio_"] = total
+        self._replace_state(columns | state)
         return self
 
     def describe(self) -> pd.DataFrame:
@@ -220,6 +227,29 @@ class FactorHOGSVD(RowTransformer):
         explained = {f"explained_{label}": ratio for label, ratio in ratios}
         return pd.concat([table, pd.DataFrame(explained, table.index)], axis=1)
 
+    def _request(self, pi: float, shuffler: Shuffler, seeds: Array) -> FactorRequest:
+        null_of = partial(
+            Null.of,
+            shuffler=shuffler,
+            seeds=seeds,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+        settings = self.threshold, self.alpha, self.rotation
+        return FactorRequest(pi, *settings, shuffler, null_of)
+
+    def _without_gaps(self, rows: Rows) -> Rows:
+        if not has_gaps(rows.X):
+            return rows
+        patterns = np.vstack([self.components_, self._mean_patterns])
+        filled = filled_rows(rows.X, self.mean_, patterns, self._noise_precisions)
+        return replace(rows, X=filled)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     @property
     def _centres_classes(self) -> bool:
         return True
@@ -230,28 +260,6 @@ class FactorHOGSVD(RowTransformer):
         parameters.check_choice(components, "components", (*KINDS, "other"))
         return np.flatnonzero(self.component_kinds_ == components)
 
-    def _review(self, signal: Signal, labels: Labels, shuffler: Shuffler) -> None:
-        """Warn if the data cannot show what the user is after."""
-        if signal.variances[0] <= signal.edge:
-            warn(
-                "No factor stands out from the noise: within the classes, the columns "
-                "vary as if they were independent. What is kept is marked 'unclear'. "
-                "More rows, or fewer columns of pure noise, may show some."
-            )
-        if signal.cap_reason:
-            warn(
-                f"More than {len(signal.axes)} factors stand out from the noise, but "
-                f"the count is capped at {signal.cap_reason}, so the weakest are left "
-                "out. Set n_components to choose the count yourself."
-            )
-        if labels.counts.min() < _FEW_ROWS:
-            label = labels.classes.tolist()[labels.counts.argmin()]
-            warn(
-                f"Class {label!r} has only {labels.counts.min()} rows, too few to show "
-                "which factors it uses. Add rows, merge it with another, or drop it."
-            )
-        warn_if_powerless(shuffler, self.alpha)
-
 
 def _require_variation(labels: Labels) -> None:
     if single := labels.classes[labels.counts == 1].tolist():
@@ -259,6 +267,26 @@ def _require_variation(labels: Labels) -> None:
             f"The classes {single[:10]} have only 1 sample each, but factors describe "
             "how rows vary within a class. Drop those rows, or relabel them."
         )
+
+
+def _column_state(found: Factors, signal: Signal, whole: Spreads) -> dict[str, Any]:
+    """What is stored of the columns, beside the factors themselves."""
+    class_means, counts = whole.rows.means * whole.units, whole.counts
+    mean = np.average(class_means, axis=0, weights=counts)
+    offsets, each = class_means - mean, np.arange(len(found.owners))
+    variances = len(counts) * found.shares[each, found.owners]
+    scores = matmul(offsets, found.filters.T)
+    precisions = signal.noise.multipliers / signal.data.units
+    precisions /= np.sqrt(signal.noise.level(signal.data))
+    offsets *= np.sqrt(counts / counts.sum())[:, None]
+    leading = svd(offsets * precisions)[0][:, :_MEAN_PATTERNS]
+    return {
+        "mean_": mean,
+        "_column_norms": whole.spreads * whole.units,
+        "_owner_sides": owner_sides(scores, variances, found.owners, counts),
+        "_noise_precisions": precisions,
+        "_mean_patterns": matmul(leading.T, offsets),
+    }
 
 
 def _state(found: Factors, classes: Array, pi: float) -> dict[str, Any]:

@@ -5,14 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.routines import column_norms
+from .._linalg.routines import column_norms, column_squares, reciprocal
 
 _NEW_IN_2 = ("target_class", "verbose", "refine")
+_NEW_IN_4 = ("rotation",)
+_LEAST_NOISE = 0.1  # of a column's variance, since overlapping patterns may leave none
 
 
 def migrated(kind: type, state: dict[str, Any], version: int) -> dict[str, Any]:
     state = _from_format_1(kind, state) if version < 2 else state
-    return _from_format_2(state) if version < 3 else state
+    state = _from_format_2(state) if version < 3 else state
+    return _from_format_3(kind, state) if version < 4 else state
+
+
+def _from_format_3(kind: type, state: dict[str, Any]) -> dict[str, Any]:
+    """A factor model's noise was not stored, but is about what its patterns leave."""
+    state = _defaults(kind, _NEW_IN_4) | state
+    if "component_kinds_" not in state:
+        return state
+    patterns, scales = state["components_"], reciprocal(state["_column_norms"])
+    noise = np.maximum(1 - column_squares(patterns * scales), _LEAST_NOISE)
+    return state | {
+        "total_explained_variance_ratio_": np.full(len(state["classes_"]), np.nan),
+        "_noise_precisions": scales / np.sqrt(noise),
+        "_mean_patterns": patterns[:0].copy(),
+    }
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
@@ -25,8 +42,7 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
 
 def _from_format_1(kind: type, state: dict[str, Any]) -> dict[str, Any]:
     """Add the new parameters' defaults, and the columns' norms if they can be told."""
-    parameters = signature(kind).parameters
-    defaults = {n: parameters[n].default for n in _NEW_IN_2 if n in parameters}
+    defaults = _defaults(kind, _NEW_IN_2)
     if "components_" not in state:
         return defaults | state
     # Coordinates are white, so a whole, exact set of patterns has the columns' norms.
@@ -39,3 +55,8 @@ def _from_format_1(kind: type, state: dict[str, Any]) -> dict[str, Any]:
     )
     norms = column_norms(state["components_"]) if is_whole else None
     return defaults | state | {"_column_norms": norms}
+
+
+def _defaults(kind: type, names: tuple[str, ...]) -> dict[str, Any]:
+    parameters = signature(kind).parameters
+    return {name: parameters[name].default for name in names if name in parameters}

@@ -5,8 +5,8 @@ from operator import add
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from .._input.names import name_rows
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.stack import Columns
@@ -38,13 +38,11 @@ def warn_of_outliers(rows: WeightedRows, columns: Columns, X: Any) -> None:
     energies = weights * squares
     is_few = len(far) <= max(1, _FEW * rows.n_rows)
     if is_few and energies[far].sum() > _MOST_OF_IT * energies.sum():
-        far = far[np.argsort(-energies[far])][:5]
-        has_index = isinstance(X, pd.DataFrame)
-        index = f" (index {X.index[far].tolist()})" if has_index else ""
         warn(
-            f"Row {', '.join(map(str, far))}{index} of X lies far beyond all the "
-            "others, so it sets the columns' scales and weakens the features. Check "
-            "whether it is in other units, or is a total; then correct it or drop it."
+            f"{name_rows(X, far[np.argsort(-energies[far])])} of X lies far beyond all "
+            "the others, so it sets the columns' scales and weakens the features. "
+            "Check whether it is in other units, or is a total; then correct it or "
+            "drop it."
         )
 
 

@@ -157,7 +157,7 @@ class ReportsMixin:
                 f"y has labels that fit did not see: {unseen}. Pass only rows of the "
                 f"fitted classes, {self.classes_.tolist()}."
             )
-        source, origins = source_of(rows, labels), self.mean_[None]
+        source, origins = source_of(self._without_gaps(rows), labels), self.mean_[None]
         statistics.require_finite(source)
         if self._centres_classes:
             origins = statistics.class_sums(source, 1 / labels.totals)
@@ -179,6 +179,10 @@ class ReportsMixin:
         self._require_fitted()
         rows = Rows.read(X)
         self._check_columns(rows)
+        return self._without_gaps(rows)
+
+    def _without_gaps(self, rows: Rows) -> Rows:
+        """An estimator that takes NaN fills it in here. Otherwise a pass refuses it."""
         return rows
 
     def _check_columns(self, rows: Rows) -> None:

@@ -7,6 +7,7 @@ eigenvectors need only products with it.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.blocks import Block, FactorBlock, GramBlock
@@ -17,6 +18,7 @@ from .._method.spectrum import (
     SMALL_PI,
     Spectrum,
     cosine_sine,
+    deviation_of_share,
     near_bounds,
     scale_and_offset,
     spectrum_of_eigenpairs,
@@ -48,23 +50,8 @@ def diagonalise_shrunk(
     classes: ShrunkClasses, pi: float, tol: float, leading: int | None
 ) -> Spectrum:
     """K's spectrum, or just the ``leading`` part if that includes all the isolated."""
-    n_classes, size = len(classes.blocks), len(classes.unshrunk_sum)
-    shifted = 1 / n_classes + pi
-    # The eigenvalues of scale · matrix − offset are zero on the kernel, and largest in
-    # size on the leading directions.
-    matrix: GramBlock | _ResolventSum
-    if n_classes == 2:
-        matrix, scale, offset = GramBlock(_first_block(classes)), 1.0, 0.5
-    elif pi > LARGE_PI:
-        matrix, scale, offset = (
-            GramBlock(_damped_squares(classes, 1 / shifted)),
-            1.0,
-            0.0,
-        )
-    else:
-        matrix = _ResolventSum.of(classes, pi)
-        scale, offset = scale_and_offset(pi, n_classes)
-
+    size = len(classes.unshrunk_sum)
+    matrix, scale, offset = _operator(classes, pi)
     is_large = classes.rank >= LANCZOS_RANK
     if leading and is_large and leading <= _LANCZOS_SHARE * classes.rank:
         times = matrix.times
@@ -85,6 +72,35 @@ def diagonalise_shrunk(
     with stage("eigenvectors"):
         values, vectors = la.eigh(dense)
     return _spectrum(classes, pi, values[: classes.rank], vectors[:, : classes.rank])
+
+
+def leading_deviation(classes: ShrunkClasses, pi: float) -> float:
+    """K's largest eigenvalue alone, for classes without a kernel."""
+    matrix, scale, offset = _operator(classes, pi)
+    dense = matrix.P if isinstance(matrix, GramBlock) else matrix.assemble()
+    if len(classes.blocks) == 2:
+        shares = linalg.eigvalsh(dense, check_finite=False)
+        least = max(min(shares[0], 1 - shares[-1]), la.EPS)
+        return float(deviation_of_share(np.array([least, 1 - least]), pi, 2).sum())
+    last = (len(dense) - 1,) * 2
+    (top,) = linalg.eigvalsh(dense, subset_by_index=last, check_finite=False)
+    return max(scale * top - offset, 0.0)
+
+
+def _operator(
+    classes: ShrunkClasses, pi: float
+) -> tuple["GramBlock | _ResolventSum", float, float]:
+    """A matrix, a scale and an offset.
+
+    The eigenvalues of scale · matrix − offset are zero on the kernel, and largest in
+    size on the leading directions.
+    """
+    n_classes = len(classes.blocks)
+    if n_classes == 2:
+        return GramBlock(_first_block(classes)), 1.0, 0.5
+    if pi > LARGE_PI:
+        return GramBlock(_damped_squares(classes, 1 / (1 / n_classes + pi))), 1.0, 0.0
+    return _ResolventSum.of(classes, pi), *scale_and_offset(pi, n_classes)
 
 
 def _spectrum(

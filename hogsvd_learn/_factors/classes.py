@@ -1,4 +1,7 @@
-"""Factors of noisy classes: the HO-GSVD of their signal, and who uses each factor."""
+"""Factors of noisy classes: the HO-GSVD of their signal, and who uses each factor.
+
+A *turn* is a matrix whose unit columns combine T_π's eigenvectors into the factors.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,21 +11,24 @@ from scipy import linalg
 
 from .._extensions.refinement import blocks_on, joint_diagonaliser
 from .._extensions.shrinkage import ShrunkClasses
+from .._extensions.shrunk_spectrum import diagonalise_shrunk
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
 from .._method.spectrum import Spectrum
 from .._significance.null import Null, Statistic
 from .._significance.shuffles import Shuffler
-from .._significance.step_down import step_down
+from .._significance.step_down import Verdict, step_down
 from .exchangeable import exchangeable_scores
-from .loadings import kept_fractions
+from .patterns import explained_ratios, fitted_patterns, made_dual, signs_of
+from .rotation import varimax
 from .signal import Signal
+from .spreads import Spreads
 
 KINDS = ("isolated", "partial", "common", "unclear")
 
-# A pattern that denoising leaves shorter than this is not stretched back any further.
-_LEAST_KEPT = 0.25
+# Added to the shares, or those of exact data would be too near zero to refine.
+_FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,27 @@ class FactorRequest:
     pi: float
     threshold: float
     alpha: float
+    rotation: str | None
     shuffler: Shuffler
-    null_of: Callable[[list[Statistic], int], Null]  # by that shuffler
+    null_of: Callable[[Statistic, int], Null]  # by that shuffler
+
+
+@dataclass(frozen=True)
+class Usage:
+    """How the classes use some factors. Every field has a row for each factor."""
+
+    coefficients: Array  # which give its scores from those on the signal's axes
+    deviations: Array  # Rayleigh quotients of K
+    pvalues: Array
+    membership: Array
+    owners: Array
+    is_signal: Array
+    kinds: Array
 
 
 @dataclass(frozen=True)
 class Factors:
-    """The first axis of every field runs over the factors."""
+    """The first axis of every array runs over the factors."""
 
     patterns: Array  # in the user's units
     filters: Array
@@ -52,72 +72,148 @@ class Factors:
         return Factors(*(field[chosen] for field in vars(self).values()))
 
 
+@dataclass(frozen=True)
+class _Comparison:
+    """The HO-GSVD of the signal under the true labels, and its test."""
+
+    signal: Signal
+    request: FactorRequest
+    classes: ShrunkClasses
+    spectrum: Spectrum
+    start: Array  # the filters of T_π's eigenvectors, as columns
+    covariances: Array  # of each class, less its noise
+    verdict: Verdict
+
+    @classmethod
+    def of(cls, signal: Signal, request: FactorRequest) -> "_Comparison":
+        scores, k = (
+            exchangeable_scores(signal, request.shuffler, request.pi),
+            len(signal.axes),
+        )
+        covariances = [C[:k, :k] for C in next(scores.covariances(signal.codes[None]))]
+        noise = scores.noise[:k, :k]
+        classes = scores.classes_of(covariances, noise, signal.data.counts)
+        spectrum = diagonalise_shrunk(classes, request.pi, tol=0, leading=None)
+        start = classes.filters(spectrum.vectors)
+
+        def null_without(n_real: int) -> Null:
+            rest = scores.restricted(start[:, n_real:]) if n_real else scores
+            return request.null_of(rest.largest, k - n_real)
+
+        verdict = step_down(spectrum.deviations, null_without, request.alpha)
+        whole = np.array([la.completed(C) for C in covariances])
+        whole -= signal.levels[:, None, None] * signal.score_noise
+        return cls(signal, request, classes, spectrum, start, whole, verdict)
+
+    def usage(self, turn: Array) -> Usage:
+        coefficients = la.matmul(self.start, turn).T
+        deviations = np.einsum("j,jk->k", self.spectrum.deviations, turn**2)
+        pvalues = self.verdict.pvalues(deviations)
+        strengths = _variances(self.covariances, coefficients)
+        strongest = strengths.max(axis=1, keepdims=True)
+        membership = strengths >= np.minimum(
+            self.request.threshold * strongest, strongest
+        )
+        is_signal = np.einsum("j,kj->k", self.signal.margins, coefficients**2) > 0
+        kinds = _kinds(membership, pvalues <= self.request.alpha, is_signal)
+        owners = strengths.argmax(axis=1)
+        return Usage(
+            coefficients, deviations, pvalues, membership, owners, is_signal, kinds
+        )
+
+    def parted(self) -> Array:
+        """The turn that parts the factors in which the classes differ.
+
+        The rest become principal axes. The labels play no part in those, so their
+        shares can be trusted.
+        """
+        turn = _refined(self.classes, self.spectrum, self.verdict.n_real)
+        usage, is_real = self.usage(turn), np.arange(len(turn)) < self.verdict.n_real
+        # A slight difference in a factor that all use is no reason to blur it.
+        is_lacked = ~usage.membership.all(axis=1)
+        is_marked = (
+            self.verdict.first_null.pvalues(usage.deviations) <= self.request.alpha
+        )
+        is_free = ~(is_real & (is_lacked | is_marked))
+        return self._with_patterns(turn, is_free, lambda basis: basis)
+
+    def rotated(self, turn: Array, chosen: Array) -> Array:
+        def by_varimax(basis: Array) -> Array:
+            return la.matmul(varimax(la.matmul(basis, self.signal.axes)), basis)
+
+        return self._with_patterns(turn, chosen, by_varimax)
+
+    def _with_patterns(
+        self, turn: Array, chosen: Array, rotate: Callable[[Array], Array]
+    ) -> Array:
+        """Give the chosen factors other orthonormal patterns with the same span."""
+        turn = turn.copy()
+        if chosen.any():
+            patterns = linalg.inv(la.matmul(self.start, turn))[chosen]
+            change = la.matmul(patterns, rotate(la.svd(patterns)[2]).T)
+            turn[:, chosen] = la.matmul(turn[:, chosen], change)
+        return turn / la.column_norms(turn)
+
+
 def find_factors(
-    signal: Signal, rows: Array, codes: Array, request: FactorRequest
-) -> Factors:
-    """``rows`` are centred, and in the signal's axes. ``codes`` are their classes."""
-    variants = exchangeable_scores(signal, rows, codes, request.shuffler, request.pi)
-    classes, spectrum = variants[0].decomposed(codes)
-    start = classes.filters(spectrum.vectors)
+    signal: Signal, whole: Spreads, request: FactorRequest
+) -> tuple[Factors, Array]:
+    """The factors, and how much of each class they explain together.
 
-    def null_without(n_real: int) -> Null:
-        rest = [scores.restricted(start[:, n_real:]) for scores in variants]
-        return request.null_of([s.largest for s in rest], len(start) - n_real)
+    ``whole`` is the table that the patterns are fitted to.
+    """
+    comparison = _Comparison.of(signal, request)
+    turn = comparison.parted()
+    usage = comparison.usage(turn)
+    is_claimed = np.isin(usage.kinds, ("isolated", "partial"))
+    used = usage.membership | ~is_claimed[:, None]
+    if request.rotation:
+        usage = comparison.usage(
+            comparison.rotated(turn, usage.is_signal & ~is_claimed)
+        )
+    return _in_columns(signal, whole, usage, used)
 
-    verdict = step_down(spectrum.deviations, null_without, request.alpha)
-    counts, class_noise = np.bincount(codes), signal.class_noise(rows, codes)
 
-    def measure(turn: Array) -> tuple[Array, Array]:
-        """Rayleigh quotients of K, and each class's variance less its noise."""
-        filters = la.matmul(start, turn)
-        variances = _class_sums(la.matmul(rows, filters) ** 2, codes) / (counts - 1)
-        deviations = np.einsum("j,jk->k", spectrum.deviations, turn**2)
-        return deviations, variances - np.outer(la.column_squares(filters), class_noise)
+def _in_columns(
+    signal: Signal, whole: Spreads, usage: Usage, used: Array
+) -> tuple[Factors, Array]:
+    """With scores of unit variance in the average class, and in their final order."""
+    parts = (signal.scores[signal.codes == i] for i in range(used.shape[1]))
+    moments = np.array([la.matmul(part.T, part) / len(part) for part in parts])
+    energies = np.maximum(_variances(moments, usage.coefficients), 0)
+    coefficients = usage.coefficients / np.sqrt(energies.mean(axis=1, keepdims=True))
 
-    turn = _refined(classes, spectrum, verdict.n_real)
-    deviations, strengths = measure(turn)
-    # A slight difference in a factor that all use is no reason to blur it with others.
-    is_lacked = ~_membership(strengths, request.threshold).all(axis=1)
-    is_marked = verdict.first_null.pvalues(deviations) <= request.alpha
-    is_fixed = (np.arange(len(turn)) < verdict.n_real) & (is_lacked | is_marked)
-    turn = _to_principal_axes(turn, start, ~is_fixed)
-    deviations, strengths = measure(turn)
-    membership = _membership(strengths, request.threshold)
-    pvalues = verdict.pvalues(deviations)
-
-    filters = la.matmul(start, turn)
-    energies = _class_sums(la.matmul(rows, filters) ** 2, codes) / counts
-    filters /= np.sqrt(energies.mean(axis=1))
-    energies /= energies.mean(axis=1, keepdims=True)
-    above_edge = np.einsum("j,jk->k", signal.variances - signal.edge, filters**2) > 0
-    kinds = _kinds(membership, differs=pvalues <= request.alpha, is_signal=above_edge)
-    used = membership | (kinds == "unclear")[:, None]
-    patterns = _patterns(signal, filters, la.matmul(rows, filters), codes, used)
-    patterns *= la.reciprocal(signal.multipliers)
-    filters = la.matmul(filters.T, signal.axes) * signal.multipliers
-    signs = _signs(patterns * la.reciprocal(signal.data.spreads))[:, None]
-    found = Factors(
-        patterns=patterns * signs * signal.data.units,
-        filters=filters * signs / signal.data.units,
-        kinds=kinds,
-        membership=membership,
-        owners=strengths.argmax(axis=1),
-        shares=energies / len(counts),
-        explained=_explained(signal, filters, patterns, energies * counts),
-        deviations=deviations,
-        pvalues=pvalues,
+    multipliers = signal.noise.multipliers * (whole.units / signal.data.units)
+    filters = la.matmul(coefficients, signal.axes) * multipliers
+    duals = la.matmul(linalg.inv(coefficients).T, signal.axes) * la.reciprocal(
+        multipliers
     )
-    places = [KINDS.index(kind) for kind in kinds]
-    return found.take(np.lexsort((-found.explained.max(axis=1), places)))
+    patterns = fitted_patterns(whole, filters, signal.noise.weights, used)
+    patterns = made_dual(patterns, filters, duals)
+    explained = explained_ratios(whole, filters, patterns)
+    signs = signs_of(patterns * la.reciprocal(whole.spreads))[:, None]
+    found = Factors(
+        patterns=patterns * signs * whole.units,
+        filters=filters * signs / whole.units,
+        kinds=usage.kinds,
+        membership=usage.membership,
+        owners=usage.owners,
+        shares=energies / energies.sum(axis=1, keepdims=True),
+        explained=explained[:-1],
+        deviations=usage.deviations,
+        pvalues=usage.pvalues,
+    )
+    places = [KINDS.index(kind) for kind in found.kinds]
+    return found.take(np.lexsort((-found.explained.max(axis=1), places))), explained[-1]
 
 
-def _class_sums(values: Array, codes: Array) -> Array:
-    """One row for each column of the values, and one column for each class."""
-    return np.array([np.bincount(codes, column) for column in values.T])
+def _variances(covariances: Array, coefficients: Array) -> Array:
+    """One row for each factor, and one column for each class."""
+    return np.einsum("ikj,kj->ki", coefficients @ covariances, coefficients)
 
 
 def _refined(classes: ShrunkClasses, spectrum: Spectrum, n_real: int) -> Array:
-    """Unit combinations of T_π's eigenvectors that part the first ``n_real`` of them.
+    """The turn that parts the first ``n_real`` eigenvectors.
 
     T_π mixes the factors of different classes wherever their eigenvalues are alike.
     """
@@ -125,64 +221,12 @@ def _refined(classes: ShrunkClasses, spectrum: Spectrum, n_real: int) -> Array:
     if n_real > 1 and n_classes > 2:
         blocks = blocks_on(classes, spectrum.vectors[:, :n_real])
         with blas_threads_for(n_real):
-            B = joint_diagonaliser(blocks)
+            B = joint_diagonaliser(blocks + _FLOOR / n_classes * np.eye(n_real))
         turn[:n_real, :n_real] = B.T / la.column_norms(B.T)
     return turn
-
-
-def _to_principal_axes(turn: Array, start: Array, chosen: Array) -> Array:
-    """The labels play no part in those axes, so their shares can be trusted."""
-    turn = turn.copy()
-    if chosen.any():
-        patterns = linalg.inv(la.matmul(start, turn))[chosen]
-        turn[:, chosen] = la.matmul(turn[:, chosen], la.svd(patterns)[0])
-    return turn / la.column_norms(turn)
-
-
-def _membership(strengths: Array, threshold: float) -> Array:
-    strongest = strengths.max(axis=1, keepdims=True)
-    return (strengths >= threshold * strongest) | (strengths == strongest)
 
 
 def _kinds(membership: Array, differs: Array, is_signal: Array) -> Array:
     n_users = membership.sum(axis=1)
     tests = ~is_signal, n_users == membership.shape[1], ~differs, n_users == 1
     return np.select(tests, ["unclear", "common", "unclear", "isolated"], "partial")
-
-
-def _patterns(
-    signal: Signal, filters: Array, images: Array, codes: Array, used: Array
-) -> Array:
-    """In equal units, and dual to the filters.
-
-    Each is fitted to the classes that use it, since the others would add only noise.
-    """
-    full = la.matmul(filters.T, signal.axes)
-    roots = np.sqrt(signal.weights)[:, None] * used.T
-    inverse = linalg.pinvh(la.gram(images * roots[codes]))
-    crossed = signal.data.rows.cross_products(full * signal.multipliers, roots**2)
-    patterns = la.matmul(inverse, crossed * signal.multipliers)
-    precisions = la.reciprocal(np.sqrt(signal.column_noise))
-    is_live = precisions > 0
-    for pattern, variance in zip(patterns, inverse.diagonal(), strict=True):
-        zscores = pattern * precisions / np.sqrt(variance)
-        pattern[is_live] *= kept_fractions(zscores[is_live])
-    patterns /= np.maximum(la.column_products(patterns.T, full.T), _LEAST_KEPT)[:, None]
-    missing = np.eye(len(full)) - la.matmul(patterns, full.T)
-    return patterns + la.matmul(la.matmul(missing, linalg.inv(filters)), signal.axes)
-
-
-def _signs(loadings: Array) -> Array:
-    return np.sign(loadings[np.arange(len(loadings)), np.abs(loadings).argmax(axis=1)])
-
-
-def _explained(
-    signal: Signal, filters: Array, patterns: Array, squares: Array
-) -> Array:
-    """1 − ‖A_i − z vᵀ‖² / ‖A_i‖² on standardised columns, given each class's ‖z‖²."""
-    precisions = la.reciprocal(signal.data.spreads) ** 2
-    overlaps = signal.data.rows.paired_sums(filters, patterns * precisions).T
-    lengths = np.einsum("kj,kj,j->k", patterns, patterns, precisions)
-    totals = np.einsum("ij,j->i", signal.data.squares, precisions)
-    gains = 2 * overlaps - squares * lengths[:, None]
-    return np.maximum(gains * la.reciprocal(totals), 0)

@@ -15,12 +15,16 @@ _SHARES = (1e-3, 1 - 1e-3)  # the fewest and the most entries that are not zero
 
 
 def kept_fractions(zscores: Array) -> Array:
-    """Each entry's posterior mean, over the entry itself."""
-    squares, share = zscores**2, 0.3
-    variance = 1 + 2 * squares.mean()  # of an entry that is not zero, noise included
+    """Each entry's posterior mean, over the entry itself. Each row is a pattern."""
+    squares, share = zscores**2, np.full((len(zscores), 1), 0.3)
+    # Of an entry that is not zero, noise included.
+    variance = 1 + 2 * squares.mean(axis=1, keepdims=True)
     for _ in range(_STEPS):
         evidence = (squares * (1 - 1 / variance) - np.log(variance)) / 2
         is_real = expit(logit(share) + evidence)
-        share = np.clip(is_real.mean(), *_SHARES)
-        variance = max(np.average(squares, weights=is_real), 1.0)
+        n_real = is_real.sum(axis=1, keepdims=True)
+        share = np.clip(n_real / squares.shape[1], *_SHARES)
+        variance = np.maximum(
+            (squares * is_real).sum(axis=1, keepdims=True) / n_real, 1
+        )
     return is_real * (1 - 1 / variance)

@@ -1,24 +1,30 @@
 """The HO-GSVD of a few noisy coordinates, for any labels on the same rows."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._extensions.shrinkage import SecondMoments, ShrunkClasses
-from .._extensions.shrunk_spectrum import diagonalise_shrunk
+from .._extensions.shrunk_spectrum import leading_deviation
 from .._linalg import routines as la
 from .._linalg.blocks import Block, GramBlock
 from .._linalg.routines import Array
-from .._method.spectrum import Spectrum
 from .._once import once
 from .._passes.statistics import indicator
 
-# Summing the blocks' products is faster than multiplying their rows again, if they have
-# this many rows on average...
+# Summing a block's products is faster than multiplying this many rows again...
 _LEAST_BLOCK_ROWS = 4
-# ...and it may hold this many values.
-_MOST_BLOCK_VALUES = 2**24
+# ...and the sums may take this many times the memory of the rows.
+_MOST_MEMORY = 2
+
+
+class _Summed(NamedTuple):
+    firsts: Array  # a row of each block that is summed
+    sums: Array  # of its rows, and then of their products
+    others: Array  # the rows of the blocks that are not
 
 
 @dataclass(frozen=True)
@@ -35,45 +41,67 @@ class Scores:
         noise = GramBlock(self.noise).restricted(filters).P
         return replace(self, rows=la.matmul(self.rows, filters), noise=noise)
 
-    def covariances(self, codes: Array) -> Array:
-        """Each class's about its own mean, as lower triangles."""
+    def covariances(self, labellings: Array) -> Iterator[list[Array]]:
+        """For each labelling, each class's about its own mean, as lower triangles."""
         n_classes, k = len(self.pooling), self.rows.shape[1]
-        counts = np.bincount(codes, minlength=n_classes)
-        if self._block_sums is None:
-            parts = [self.rows[codes == i] for i in range(n_classes)]
-            sums = np.array([part.sum(axis=0) for part in parts])
-            products = np.array([la.gram(part) for part in parts])
-        else:
-            firsts, block_sums = self._block_sums
-            totals = indicator(codes[firsts], n_classes) @ block_sums
-            sums, products = totals[:, :k], np.zeros((n_classes, k, k))
-            products[:, np.tri(k, dtype=bool)] = totals[:, k:]
-        products -= sums[:, :, None] * (sums / counts[:, None])[:, None]
-        return products / np.maximum(counts - 1, 1)[:, None, None]
+        firsts, block_sums, others = self._summed
+        unpack = la.lapack("tpttr", block_sums)
+        # One product for all the labellings reads the sums from memory only once.
+        members = [indicator(codes[firsts], n_classes) for codes in labellings]
+        every_total = sparse.vstack(members, "csc") @ block_sums
+        for codes, totals in zip(
+            labellings, np.split(every_total, len(members)), strict=True
+        ):
+            sums = totals[:, :k]
+            products = [unpack(k, packed, "L")[0] for packed in totals[:, k:]]
+            order = others[np.argsort(codes[others], kind="stable")]
+            ends = np.cumsum(np.bincount(codes[others]))
+            for code, rows in enumerate(np.split(order, ends[:-1])):
+                if rows.size:
+                    part = self.rows[rows]
+                    sums[code] += part.sum(axis=0)
+                    la.gram(part, into=products[code])
+            counts = np.bincount(codes, minlength=n_classes)
+            for product, total, count in zip(products, sums, counts, strict=True):
+                la.gram(total[None], into=product, times=-1 / count)
+                product /= max(count - 1, 1)
+            yield products
 
-    def decomposed(self, codes: Array) -> tuple[ShrunkClasses, Spectrum]:
-        covariances = self.covariances(codes)
-        pooled = np.average(covariances, axis=0, weights=np.bincount(codes))
-        covariances += self.pooling[:, None, None] * (pooled - covariances)
+    def classes_of(
+        self, covariances: Sequence[Array], noise: Array, counts: Array
+    ) -> ShrunkClasses:
+        """Each class's covariance, pooled if the class is small, plus the noise."""
+        if self.pooling.any():
+            pooled = np.average(covariances, axis=0, weights=counts)
+            pairs = zip(covariances, self.pooling, strict=True)
+            covariances = [C + share * (pooled - C) for C, share in pairs]
         blocks: list[Block] = [GramBlock(np.asfortranarray(C)) for C in covariances]
-        moments = SecondMoments(blocks, np.asfortranarray(covariances.sum(axis=0)), ())
-        classes = ShrunkClasses.of(moments, len(blocks) * self.noise)
-        return classes, diagonalise_shrunk(classes, self.pi, tol=0, leading=None)
+        moments = SecondMoments(blocks, np.asfortranarray(sum(covariances)), ())
+        return ShrunkClasses.of(moments, len(blocks) * noise)
 
-    def largest(self, codes: Array) -> float:
-        return float(self.decomposed(codes)[1].deviations[0])
+    def largest(self, labellings: Array) -> list[float]:
+        """K's largest eigenvalue, if the rows had each of these labellings."""
+        return [
+            leading_deviation(
+                self.classes_of(each, self.noise, np.bincount(codes)), self.pi
+            )
+            for codes, each in zip(
+                labellings, self.covariances(labellings), strict=True
+            )
+        ]
 
     @once
-    def _block_sums(self) -> tuple[Array, Array] | None:
-        """Each block's first row, and its sums of rows and of their products."""
-        (n_rows, k), n_blocks = self.rows.shape, self.blocks.max() + 1
-        is_worth_it = n_rows >= _LEAST_BLOCK_ROWS * n_blocks
-        if not is_worth_it or n_blocks * k * k / 2 > _MOST_BLOCK_VALUES:
-            return None
-        order, lower = np.argsort(self.blocks, kind="stable"), np.tri(k, dtype=bool)
-        starts = np.flatnonzero(np.diff(self.blocks[order], prepend=-1))
-        sums = np.empty((n_blocks, k + k * (k + 1) // 2))
-        for row, members in zip(sums, np.split(order, starts[1:]), strict=True):
-            part = self.rows[members]
-            row[:k], row[k:] = part.sum(axis=0), la.gram(part)[lower]
-        return order[starts], sums
+    def _summed(self) -> _Summed:
+        k, sizes = self.rows.shape[1], np.bincount(self.blocks)
+        length, pack = k + k * (k + 1) // 2, la.lapack("trttp", self.rows)
+        chosen = np.argsort(-sizes, kind="stable")[
+            : _MOST_MEMORY * self.rows.size // length
+        ]
+        chosen = chosen[sizes[chosen] >= _LEAST_BLOCK_ROWS]
+        order, starts = np.argsort(self.blocks, kind="stable"), np.cumsum(sizes) - sizes
+        sums = np.empty((len(chosen), length))
+        for row, block in zip(sums, chosen, strict=True):
+            part = self.rows[order[starts[block] :][: sizes[block]]]
+            row[:k], row[k:] = part.sum(axis=0), pack(la.gram(part), "L")[0]
+        others = np.flatnonzero(~np.isin(self.blocks, chosen))
+        return _Summed(order[starts[chosen]], sums, others)

@@ -1,52 +1,79 @@
 """How much each column varies within the classes, and how heavy its tails are."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from .._input.labels import Labels
 from .._linalg import routines as la
+from .._linalg.rank import Precision, RankRule
 from .._linalg.routines import Array
+from .._once import once
 from .._passes import statistics
+from .._passes.condensed import centred_rows
 from .._passes.standardised import standardised
-from .._passes.weighted import WeightedRows
+from .._passes.table import Source
 from .._passes.within import WithinClasses
 
-# Fourth powers of values within this range neither overflow nor lose digits.
+# Products of values within this range neither overflow nor lose digits.
 _SAFE_SIZES = (1e-60, 1e60)
 
 
 @dataclass(frozen=True)
 class Spreads:
     rows: WithinClasses
+    condensed: WithinClasses  # for whatever needs only each class's scatter
     units: Array  # what those rows' columns were divided by, to be safe to square
     counts: Array
+    is_observed: Array | None  # which values were not filled in, if any were
     squares: Array  # each class's sum of squares in each column
     spreads: Array  # the pooled standard deviations; zero for a column left out
     kurtosis: Array
+    # Each standardised row's sum of squares, over the number of columns. One value can
+    # add no more than 1, so that a large sum means that many are far out.
+    row_sizes: Array
+    row_codes: Array  # the classes, in the order of those
 
     @classmethod
-    def of(cls, data: WeightedRows, codes: Array) -> "Spreads":
-        """``data`` is centred by class, and has no weights."""
-        means, units = data.origins, np.ones(data.width)
-        source, offsets = data.source, np.abs(means).max(axis=0)
-        class_norms = statistics.class_column_norms(source, means, np.ones(len(means)))
-        if not np.isfinite(class_norms).all():
-            statistics.require_finite(source)
-        sizes = np.maximum(class_norms.max(axis=0), offsets)
-        is_safe = (sizes == 0) | ((_SAFE_SIZES[0] < sizes) & (sizes < _SAFE_SIZES[1]))
-        if not is_safe.all():
-            units = np.where(sizes > 0, sizes, 1)
-            source = standardised(source, np.zeros(data.width), 1 / units)
-        rows = WithinClasses(source, codes, means / units)
-        squares = (class_norms / units) ** 2
+    def of(
+        cls,
+        source: Source,
+        labels: Labels,
+        eps: Precision,
+        is_observed: Array | None = None,
+    ) -> "Spreads":
+        counts, n_rows = labels.counts, int(labels.counts.sum())
+        rows, short = centred_rows(source, labels)
+        offsets = np.abs(rows.means).max(axis=0)
+        class_norms = statistics.class_column_norms(
+            short.source, short.means, np.ones(len(counts))
+        )
+        units = _safe_units(np.maximum(class_norms.max(axis=0), offsets))
+        rows, short = _in_units(rows, units), _in_units(short, units)
+        squares, offsets = (class_norms / units) ** 2, offsets / units
 
-        norms, offsets = np.sqrt(squares.sum(axis=0) / data.n_rows), offsets / units
+        norms = np.sqrt(squares.sum(axis=0) / n_rows)
         # The rounding of a mean passes for spread in a column that is constant.
-        norms[norms <= la.EPS * data.counts.max() * offsets] = 0
-        norms = data.rule.live_norms(norms, offsets)
-        spreads = norms * np.sqrt(data.n_rows / (data.n_rows - len(data.counts)))
-        kurtosis = rows.fourth_powers(la.reciprocal(norms)) / data.n_rows
-        return cls(rows, units, data.counts, squares, spreads, kurtosis)
+        norms[norms <= la.EPS * counts.max() * offsets] = 0
+        rule = RankRule.for_data(n_rows, len(units), eps, None)
+        norms = rule.live_norms(norms, offsets)
+        width = np.count_nonzero(norms)
+        fourths, sizes, codes = rows.square_sums(
+            la.reciprocal(norms), np.square, partial(np.minimum, width)
+        )
+        return cls(
+            rows=rows,
+            condensed=short,
+            units=units,
+            counts=counts,
+            is_observed=is_observed,
+            squares=squares,
+            spreads=norms * np.sqrt(n_rows / (n_rows - len(counts))),
+            kurtosis=fourths / n_rows,
+            row_sizes=sizes / width,
+            row_codes=codes,
+        )
 
     @property
     def width(self) -> int:
@@ -56,3 +83,35 @@ class Spreads:
     @property
     def freedom(self) -> int:
         return int((self.counts - 1).sum())
+
+    @once
+    def coverage(self) -> Array:
+        """The fraction of each column that was observed."""
+        if self.is_observed is None:
+            return np.ones(len(self.units))
+        return self.is_observed.mean(axis=0)
+
+    def coverage_of(self, scores: Array, axes: Array) -> Array:
+        """The same, of the sum of squares that each axis fits."""
+        if self.is_observed is None:
+            return np.ones(len(axes))
+        in_rows = la.matmul(self.is_observed.astype(float), axes.T**2)
+        observed = la.column_products(in_rows, scores**2)
+        return observed / la.column_squares(scores)
+
+    def variances(self, weights: Array) -> Array:
+        """Each column's, pooled with these weights on the classes."""
+        pooled = np.einsum("i,ij->j", weights, self.squares) / self.freedom
+        return np.where(self.spreads > 0, pooled, 0)
+
+
+def _safe_units(sizes: Array) -> Array:
+    is_safe = (sizes == 0) | ((_SAFE_SIZES[0] < sizes) & (sizes < _SAFE_SIZES[1]))
+    return np.where(is_safe, 1, sizes)
+
+
+def _in_units(rows: WithinClasses, units: Array) -> WithinClasses:
+    if (units == 1).all():
+        return rows
+    source = standardised(rows.source, np.zeros(len(units)), 1 / units)
+    return WithinClasses(source, rows.codes, rows.means / units)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._linalg.rank import Precision, RankRule
 from .._linalg.routines import Array
-from .missing import name_columns
+from .missing import REMEDY, name_columns
 from .names import misplaced
 from .rows import Rows
 
@@ -94,8 +94,7 @@ def _read_matrix(matrix: Any, what: str) -> Rows:
     if not finite.all():
         raise ValueError(
             f"{what} has NaN, infinity or a masked value in "
-            f"{name_columns(~finite, rows.columns)}. Impute those "
-            "values or drop their rows."
+            f"{name_columns(~finite, rows.columns)}. {REMEDY}"
         )
     return Rows(array, rows.eps, rows.columns)
 

@@ -7,6 +7,11 @@ import numpy as np
 from .._linalg.routines import Array
 
 _MOST_NAMED = 5
+REMEDY = (
+    "Drop those rows or columns, or use FactorHOGSVD with those values as NaN, in a "
+    "dense array or a data frame that is in memory. Values that you fill in yourself "
+    "can pass for a difference between the classes."
+)
 
 
 def name_columns(is_faulty: Array, columns: Sequence[object] | None) -> str:

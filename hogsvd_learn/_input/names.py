@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from .._linalg.routines import Array
 from .._warn import warn
 from .frames import is_dask
 
+_MOST_ROWS_NAMED = 5
 _UNNAMED = re.compile(r"(Unnamed: \d+|__index_level_\d+__)?")
 
 
@@ -55,6 +57,14 @@ def _places(names: Sequence[object]) -> dict[object, set[int]]:
     for place, name in enumerate(names):
         places.setdefault(name, set()).add(place)
     return places
+
+
+def name_rows(X: Any, positions: Array) -> str:
+    """The first few of these rows, by position and by any index."""
+    first = positions[:_MOST_ROWS_NAMED]
+    index = f" (index {X.index[first].tolist()})" if isinstance(X, pd.DataFrame) else ""
+    more = f" and {len(positions) - len(first)} more" * (len(positions) > len(first))
+    return f"Row {', '.join(map(str, first))}{index}{more}"
 
 
 def _has_index(data: Any) -> bool:

@@ -141,6 +141,15 @@ def cholesky(h: Array, *, overwrite: bool = False) -> Array:
     return factor
 
 
+def semidefinite_root(h: Array) -> Array:
+    """F with FᵀF = h, and as many rows as h has rank, whatever its columns' units."""
+    units = np.sqrt(np.maximum(h.diagonal(), 0))
+    scaled = h * reciprocal(units)
+    scaled *= reciprocal(units)[:, None]
+    lower, pivots, rank, _ = lapack("pstrf", h)(scaled, lower=True, overwrite_a=True)
+    return np.tril(lower[:, :rank])[np.argsort(pivots)].T * units
+
+
 def solve_lower(lower: Array, b: Array, *, overwrite: bool = False) -> Array:
     """``lower⁻¹ b``, in the memory order of ``b``."""
     trsm = blas("trsm", lower, b)

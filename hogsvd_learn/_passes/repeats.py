@@ -14,9 +14,8 @@ from scipy import sparse
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .table import BLOCK_VALUES, Source, Table
+from .table import BLOCK_VALUES, CACHED_VALUES, Source, Table
 
-_CACHED_VALUES = 2**15  # hashing takes several passes, so its blocks stay in cache
 _SAMPLE_ROWS = 200
 # Rows repeat by chance if each is this likely to have a twin among the others.
 _LIKELY_TWIN = 0.01
@@ -71,7 +70,7 @@ def _hashes(X: Any, keys: Array) -> Array:
         mixed = sparse.csr_array((_mixed_bits(X.data), X.indices, X.indptr), X.shape)
         return mixed @ keys
     hashes = np.empty(len(X), np.uint64)
-    for part in la.slices(len(X), _CACHED_VALUES // X.shape[1]):
+    for part in la.slices(len(X), CACHED_VALUES // X.shape[1]):
         hashes[part] = np.einsum("ij,j->i", _mixed_bits(X[part]), keys)
     return hashes
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._input.labels import SKIPPED
-from .._input.missing import name_columns
+from .._input.missing import REMEDY, name_columns
 from .._linalg import routines as la
 from .._linalg.routines import Array
 
@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 # Values converted to float64 at a time.
 BLOCK_VALUES = 2**21
+# For work that goes over its values several times, blocks that stay in cache.
+CACHED_VALUES = 2**15
 # Classes are gathered within windows of this many values, so that a file larger than
 # memory is read from disk once rather than once a class.
 _WINDOW_VALUES = 3 * 2**24
@@ -117,6 +119,13 @@ def is_thin(X: Any) -> bool:
     return sparse.issparse(X) and X.nnz < _THIN_DENSITY * X.shape[0] * X.shape[1]
 
 
+def stored_values(source: Source) -> int:
+    """How many values a pass reads, as far as can be told without one."""
+    if isinstance(source, Table) and sparse.issparse(source.X):
+        return source.X.nnz
+    return source.shape[0] * source.shape[1]
+
+
 def as_float64(X: Any) -> Any:
     return X.astype(np.float64, copy=False)
 
@@ -139,7 +148,9 @@ def is_finite(X: Any) -> bool:
     return bool(np.isfinite(X.data if sparse.issparse(X) else X).all())
 
 
-def check_finite(X: Any, columns: Sequence[object] | None) -> None:
+def check_finite(
+    X: Any, columns: Sequence[object] | None, *, allow_nan: bool = False
+) -> None:
     """Raise an error that names the columns with NaN or inf."""
     if X.dtype.kind != "f":
         return
@@ -152,13 +163,11 @@ def check_finite(X: Any, columns: Sequence[object] | None) -> None:
                 found[block.indices[test(block.data)]] = True
             else:
                 found |= test(block).any(axis=0)
+    has_nan &= not allow_nan
     kinds = {"NaN (a missing value)": has_nan, "infinity": has_inf}
     faults = [f"{k} in {name_columns(v, columns)}" for k, v in kinds.items() if v.any()]
     if faults:
-        raise ValueError(
-            f"X contains {', and '.join(faults)}. Impute such values (sklearn.impute), "
-            "drop their rows, or drop the column if it is empty."
-        )
+        raise ValueError(f"X contains {', and '.join(faults)}. {REMEDY}")
 
 
 def centred_product(

@@ -1,6 +1,6 @@
 """Passes over rows that are centred on their own class's mean, block by block."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from operator import add
@@ -9,23 +9,33 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .statistics import indicator
-from .table import BLOCK_VALUES, Source, Table, centred_product, times
+from .table import (
+    BLOCK_VALUES,
+    CACHED_VALUES,
+    Source,
+    Table,
+    centred_product,
+    times,
+)
+
+Measure = Callable[[Array], Array]  # of each value by itself
 
 
 @dataclass(frozen=True)
 class WithinClasses:
-    """A = X − means[class], which is never formed whole. No row is skipped."""
+    """A = X − means[class], which is never formed whole. It has no skipped rows."""
 
     source: Source
     codes: Array
     means: Array
 
-    def fourth_powers(self, scales: Array) -> Array:
-        """Each column's sum of (A · scales)⁴."""
-        return self.source.reduce(partial(_fourth_powers, self.means, scales), add)
+    @classmethod
+    def of(cls, source: Source, codes: Array, means: Array) -> "WithinClasses":
+        return cls(source, codes[codes != SKIPPED], means)
 
     def project(self, filters: Array) -> tuple[Array, Array]:
         """A @ filters.T, and each row's class, in the order of this pass."""
@@ -33,14 +43,37 @@ class WithinClasses:
         images, codes = zip(*parts, strict=True)
         return np.vstack(images), np.concatenate(codes)
 
-    def cross_products(self, filters: Array, weights: Array) -> Array:
-        """Σ (A_i filters.T · weights[i])ᵀ A_i, for one weight a class and filter."""
-        return self.source.reduce(partial(_cross, self.means, filters, weights), add)
+    def square_sums(
+        self, scales: Array, in_columns: Measure, in_rows: Measure
+    ) -> tuple[Array, Array, Array]:
+        """Measures of (A · scales)², summed in each column and in each row.
 
-    def paired_sums(self, first: Array, second: Array) -> Array:
-        """(A_i f)ᵀ(A_i g) for each class i, and each pair of rows f and g of these."""
-        both = np.vstack([first, second])
-        return self.source.reduce(partial(_paired_sums, self.means, both), add)
+        The rows' classes come third, as from ``project``.
+        """
+        visit = partial(_square_sums, self.means, scales, in_columns, in_rows)
+        columns, rows, codes = zip(*self.source.reduce(visit, add), strict=True)
+        return np.sum(columns, axis=0), np.concatenate(rows), np.concatenate(codes)
+
+    def normal_equations(self, filters: Array, roots: Array) -> tuple[Array, Array]:
+        """ZᵀZ and (Z · roots)ᵀA, where Z is A @ filters.T · roots.
+
+        ``roots`` has a row for each class, and a column for each filter.
+        """
+        visit = partial(_normal_equations, self.means, filters, roots)
+        return self.source.reduce(visit, _add_pairs)
+
+    def explained_squares(
+        self, filters: Array, patterns: Array, precisions: Array
+    ) -> Array:
+        """How far each class's sum of squares falls when z vᵀ is taken from it.
+
+        There is a column for each filter and its pattern v, and a last one for all
+        together. The squares in each column of A count as much as its precision.
+        """
+        weighted = patterns * precisions
+        overlaps = la.matmul(weighted, patterns.T)
+        both = np.vstack([filters, weighted])
+        return self.source.reduce(partial(_explained, self.means, both, overlaps), add)
 
     def column_blocks(self) -> Iterator[tuple[slice, Array]]:
         """All the rows of A, a few columns at a time. Each block takes a pass."""
@@ -64,18 +97,49 @@ class WithinClasses:
             )
 
 
-def _fourth_powers(means: Array, scales: Array, table: Table) -> Array:
-    width, is_sparse = table.shape[1], sparse.issparse(table.X)
-    sums = np.zeros(width)
-    for code, rows, _ in table.class_blocks(1 if is_sparse else width):
-        if is_sparse:
-            values = (rows.data - means[code, rows.indices]) * scales[rows.indices]
-            n_zeros = rows.shape[0] - np.bincount(rows.indices, minlength=width)
-            sums += np.bincount(rows.indices, values**4, width)
-            sums += n_zeros * (means[code] * scales) ** 4
-        else:
-            sums += la.column_squares(((rows - means[code]) * scales) ** 2)
-    return sums
+def _square_sums(
+    means: Array, scales: Array, in_columns: Measure, in_rows: Measure, table: Table
+) -> list[tuple[Array, Array, Array]]:
+    sums_of = _sparse_square_sums if sparse.issparse(table.X) else _dense_square_sums
+    columns, rows = np.zeros(table.shape[1]), [np.empty(0)]
+    step = CACHED_VALUES // table.shape[1]
+    if sparse.issparse(table.X):
+        step = BLOCK_VALUES // 4 * table.shape[0] // max(table.X.nnz, 1)
+    for part in la.slices(table.shape[0], step):
+        block = table.subset(part).without_skipped()
+        of_columns, of_rows = sums_of(block, means, scales, in_columns, in_rows)
+        columns += of_columns
+        rows.append(of_rows)
+    return [(columns, np.concatenate(rows), table.codes[table.codes != SKIPPED])]
+
+
+def _dense_square_sums(
+    block: Table, means: Array, scales: Array, in_columns: Measure, in_rows: Measure
+) -> tuple[Array, Array]:
+    squares = means[block.codes]
+    squares -= block.X
+    squares *= scales
+    squares *= squares
+    return in_columns(squares).sum(axis=0), in_rows(squares).sum(axis=1)
+
+
+def _sparse_square_sums(
+    block: Table, means: Array, scales: Array, in_columns: Measure, in_rows: Measure
+) -> tuple[Array, Array]:
+    """As if every value were zero, and then corrected for those that are stored."""
+    X, n_classes = block.X, len(means)
+    rows = np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
+    cells = block.codes[rows].astype(np.intp) * X.shape[1] + X.indices
+    stored = ((X.data - means.ravel()[cells]) * scales[X.indices]) ** 2
+    zeros = (means * scales) ** 2
+    n_stored = np.bincount(cells, minlength=means.size).reshape(means.shape)
+    n_zeros = np.bincount(block.codes, minlength=n_classes)[:, None] - n_stored
+    zeros[n_zeros == 0] = 0  # these may be huge, and would not cancel exactly
+    columns = np.bincount(X.indices, in_columns(stored), X.shape[1])
+    columns = columns + (n_zeros * in_columns(zeros)).sum(axis=0)
+    of_zeros = in_rows(zeros)
+    changes = np.bincount(rows, in_rows(stored) - of_zeros.ravel()[cells], X.shape[0])
+    return columns, of_zeros.sum(axis=1)[block.codes] + changes
 
 
 def _images(
@@ -90,23 +154,35 @@ def _project(means: Array, filters: Array, table: Table) -> list[tuple[Array, Ar
     return [(images, block.codes) for block, images in _images(means, filters, table)]
 
 
-def _cross(means: Array, filters: Array, weights: Array, table: Table) -> Array:
-    total, sums = np.zeros(filters.shape[::-1]), np.zeros(weights.shape)
+def _normal_equations(
+    means: Array, filters: Array, roots: Array, table: Table
+) -> tuple[Array, Array]:
+    gram = np.zeros((len(filters),) * 2, order="F")
+    crossed, sums = np.zeros(filters.shape[::-1]), np.zeros(roots.shape)
     for block, images in _images(means, filters, table):
-        images *= weights[block.codes]
-        total += times(block.X.T, images)
+        images *= roots[block.codes]
+        la.gram(images, into=gram)
+        images *= roots[block.codes]
+        crossed += times(block.X.T, images)
         sums += indicator(block.codes, len(means)) @ images
-    return total.T - la.matmul(sums.T, means)
+    crossed -= la.matmul(means.T, sums)
+    return gram, crossed.T
 
 
-def _paired_sums(means: Array, both: Array, table: Table) -> Array:
-    sums = np.zeros((len(means), len(both) // 2))
+def _add_pairs(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    return a[0] + b[0], a[1] + b[1]
+
+
+def _explained(means: Array, both: Array, overlaps: Array, table: Table) -> Array:
+    sums = np.zeros((len(means), len(overlaps) + 1))
     for block, images in _images(means, both, table):
-        products = np.multiply(*np.hsplit(images, 2))
-        sums += indicator(block.codes, len(means)) @ products
+        scores, along = np.hsplit(images, 2)
+        alone = scores * (2 * along - scores * overlaps.diagonal())
+        together = (scores * (2 * along - la.matmul(scores, overlaps))).sum(axis=1)
+        sums += indicator(block.codes, len(means)) @ np.column_stack([alone, together])
     return sums
 
 
 def _columns(part: slice, table: Table) -> list[tuple[Any, Array]]:
-    block = table.X[:, part]
-    return [(block.toarray() if sparse.issparse(block) else block, table.codes)]
+    block = Table(table.X[:, part], table.codes).without_skipped()
+    return [(block.X.toarray() if sparse.issparse(block.X) else block.X, block.codes)]

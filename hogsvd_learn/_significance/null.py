@@ -1,6 +1,6 @@
 """A statistic's values under shuffled labels, and the p-values that they give."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,10 @@ from .._linalg.threads import blas_threads_for
 from .._warn import warn
 from .shuffles import Shuffler
 
-Statistic = Callable[[Array], float]  # of the samples' classes
+# Of several labellings of the samples, which are the rows of an array.
+Statistic = Callable[[Array], list[float]]
 
-_BATCHES = 20  # enough to keep the workers busy and the progress bar moving
+_BATCH = 10  # shuffles; few enough to keep the workers busy and the progress bar moving
 # A statistic must beat a shuffle's by more than their rounding: relative, and absolute.
 _TIE = (1e-7, 1e-12)
 
@@ -27,16 +28,16 @@ class Null:
     @classmethod
     def of(
         cls,
-        statistics: Sequence[Statistic],
+        statistic: Statistic,
         size: int,
         shuffler: Shuffler,
         seeds: Array,
         n_jobs: int | None,
         verbose: bool,
     ) -> "Null":
-        """For each seed's shuffle, the largest of the statistics.
+        """For each seed's shuffle, the statistic.
 
-        ``size`` is that of their square matrices.
+        ``size`` is that of its square matrices.
         """
         values: list[float] = []
         with (
@@ -44,8 +45,8 @@ class Null:
             tqdm(total=len(seeds), unit="shuffle", disable=not verbose) as progress,
         ):
             for batch in Parallel(n_jobs, return_as="generator")(
-                delayed(_batch)(statistics, size, shuffler, seeds[part])
-                for part in slices(len(seeds), -(-len(seeds) // _BATCHES))
+                delayed(_batch)(statistic, size, shuffler, seeds[part])
+                for part in slices(len(seeds), _BATCH)
             ):
                 values.extend(batch)
                 progress.update(len(batch))
@@ -77,11 +78,10 @@ class Null:
 
 
 def _batch(
-    statistics: Sequence[Statistic], size: int, shuffler: Shuffler, seeds: Array
+    statistic: Statistic, size: int, shuffler: Shuffler, seeds: Array
 ) -> list[float]:
     with blas_threads_for(size):
-        shuffles = map(shuffler.shuffled, seeds)
-        return [max(each(codes) for each in statistics) for codes in shuffles]
+        return statistic(np.array([shuffler.shuffled(seed) for seed in seeds]))
 
 
 def check_level(n_permutations: int, alpha: float) -> None:
@@ -96,7 +96,14 @@ def check_level(n_permutations: int, alpha: float) -> None:
         )
 
 
-def warn_if_powerless(shuffler: Shuffler, alpha: float) -> None:
+def warn_of_groups(shuffler: Shuffler, alpha: float) -> None:
+    """If they leave the test without protection, or without power."""
+    if shuffler.has_idle_groups:
+        warn(
+            "Every value in groups is different, so the groups protect against "
+            "nothing. Give all the rows of one subject or batch the same value; an "
+            "identifier such as '309_1' may need its suffix removed."
+        )
     if (arrangements := shuffler.log_arrangements()) < -np.log(alpha) - 1e-9:
         warn(
             f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "

@@ -13,7 +13,6 @@ from .._linalg.routines import Array
 # Bundles leave each class at least this many blocks, and this many for each class that
 # there is. A shuffle then gives every class some of every other.
 _LEAST_BUNDLES, _BUNDLES_A_CLASS = 100, 10
-_LEAST_BUNDLE_SIZE = 4  # smaller ones save no time
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class Shuffler:
     blocks: Array  # the block of each of those
     labels: Array  # of each block
     strata: Array  # of each block
+    has_idle_groups: bool  # whether groups were given, but each is a single sample
 
     @classmethod
     def of(cls, codes: Array, groups: Any) -> "Shuffler":
@@ -37,27 +37,37 @@ class Shuffler:
             )
             if np.array_equal(labels[firsts][members], labels):
                 blocks, labels, strata = members, labels[firsts], np.zeros_like(firsts)
-        return cls(len(codes), used, blocks, labels, strata)
+        is_idle = groups is not None and len(firsts) == len(used)
+        return cls(len(codes), used, blocks, labels, strata, is_idle)
 
     def bundled(self, seed: int) -> "Shuffler":
         """For long data: blocks of one label and stratum, joined at random in bundles.
 
-        Under the null the bundles are exchangeable too, and far fewer.
+        Under the null, bundles of one size are exchangeable too, and far fewer. So each
+        size is a stratum of its own, and no shuffle changes the size of a class.
         """
         counts = np.bincount(self.labels)
-        size = counts.min() // max(_LEAST_BUNDLES, _BUNDLES_A_CLASS * len(counts))
-        if size < _LEAST_BUNDLE_SIZE:
+        most = counts.min() // max(_LEAST_BUNDLES, _BUNDLES_A_CLASS * len(counts))
+        if most < 2:
             return self
         cells = self.strata * len(counts) + self.labels
+        _, members, in_cell = np.unique(cells, return_inverse=True, return_counts=True)
+        sizes = np.full(self.strata.max() + 1, most)
+        np.minimum.at(
+            sizes, self.strata, np.maximum(in_cell // _BUNDLES_A_CLASS, 1)[members]
+        )
         order = np.lexsort((np.random.default_rng(seed).random(len(cells)), cells))
         places = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
-        is_first, bundles = places % size == 0, np.empty_like(order)
+        is_first, bundles = (
+            places % sizes[self.strata[order]] == 0,
+            np.empty_like(order),
+        )
         bundles[order], firsts = np.cumsum(is_first) - 1, order[is_first]
         return replace(
             self,
             blocks=bundles[self.blocks],
             labels=self.labels[firsts],
-            strata=self.strata[firsts],
+            strata=self.strata[firsts] * most + np.bincount(bundles) - 1,
         )
 
     def shuffled(self, seed: int) -> Array:
@@ -71,13 +81,18 @@ class Shuffler:
 
     def log_arrangements(self) -> float:
         """Of those that differ by more than a swap of two classes' names."""
-        cells = np.zeros((self.labels.max() + 1, self.strata.max() + 1), int)
-        np.add.at(cells, (self.labels, self.strata), 1)
+        cells = self._cells
         alike = np.unique(cells, axis=0, return_counts=True)[1]
         ways = gammaln(cells.sum(axis=0) + 1).sum() - gammaln(cells + 1).sum()
         return float(ways - gammaln(alike + 1).sum())
 
     def movable_share(self) -> float:
         """The share of blocks whose stratum has more than one label."""
-        strata = np.unique([self.strata, self.labels], axis=1)[0]
-        return float((np.bincount(strata)[self.strata] > 1).mean())
+        return float((np.count_nonzero(self._cells, axis=0) > 1)[self.strata].mean())
+
+    @property
+    def _cells(self) -> Array:
+        """How many blocks each class has in each stratum."""
+        cells = np.zeros((int(self.labels.max()) + 1, self.strata.max() + 1), int)
+        np.add.at(cells, (self.labels, self.strata), 1)
+        return cells

@@ -102,7 +102,7 @@ class ReconstructionDisplay:
         if row_labels is None and isinstance(X, pd.DataFrame):
             row_labels = X.index
         labels = canvas.checked_names(row_labels, rows.X.shape[0], "row_labels")
-        head = rows.head(max_rows)
+        head = model._without_gaps(rows.head(max_rows))
         return cls(
             head.X,
             isolated=model._part(head, "isolated"),

@@ -74,7 +74,7 @@ class ScoresDisplay:
         pair = _checked_pair(components, model.n_components_)
         rows, labels = read_labelled(X, y, None)
         rows.check_columns(model)
-        source = source_of(rows, labels)
+        source = source_of(model._without_gaps(rows), labels)
         require_finite(source)
         # One pass gives rows and labels together, so that Dask cannot part them.
         means = np.tile(model.mean_, (len(labels.classes), 1))

@@ -15,10 +15,10 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import FactorHOGSVD
+from hogsvd_learn._extensions.shrunk_spectrum import diagonalise_shrunk
 from hogsvd_learn._factors import pooled_axes, scores
 from hogsvd_learn._passes import within
 from hogsvd_learn._significance import step_down
-from hogsvd_learn._significance.shuffles import Shuffler
 from hogsvd_learn.datasets import make_factors
 
 from .. import helpers as h
@@ -114,6 +114,9 @@ def test_the_attributes_are_as_defined():
         left = [np.sum(((A - np.outer(z, v)) / spreads) ** 2) for z, v in pairs]
         ratios = np.maximum(1 - left / np.sum((A / spreads) ** 2), 0)
         assert_allclose(model.explained_variance_ratio_[k], ratios, atol=1e-12)
+        rest = (A - A @ model.filters_.T @ model.components_) / spreads
+        total = 1 - np.sum(rest**2) / np.sum((A / spreads) ** 2)
+        assert_allclose(model.total_explained_variance_ratio_[k], total)
     assert_allclose(model.transform(X), (X - X.mean(axis=0)) @ model.filters_.T)
     assert_allclose(model.filters_ @ model.components_.T, np.eye(5), atol=1e-12)
     assert_allclose(((X - means[y]) @ model.filters_.T).var(axis=0), 1)
@@ -210,11 +213,16 @@ def test_a_sparse_column_far_from_zero_loses_nothing():
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array, da.from_array])
-def test_a_sketch_serves_rows_both_long_and_wide(wrap, monkeypatch, capsys):
+@pytest.mark.parametrize("longest_squared", [10, 100])
+def test_iteration_serves_rows_both_long_and_wide(
+    wrap, longest_squared, monkeypatch, capsys
+):
     expected = fit()
-    monkeypatch.setattr(pooled_axes, "_LONGEST_SQUARED", 10)
+    monkeypatch.setattr(pooled_axes, "_LONGEST_EXACT", 10)
+    monkeypatch.setattr(pooled_axes, "_LONGEST_SQUARED", longest_squared)
+    monkeypatch.setattr(pooled_axes, "_SETTLED", 1e-13)
     assert_same_factors(fit(wrap(X), verbose=True), expected, 1e-6)
-    assert "by a sketch" in capsys.readouterr().err
+    assert "by iteration" in capsys.readouterr().err
 
 
 @capped
@@ -319,23 +327,28 @@ def test_later_rounds_find_what_strong_factors_hid(monkeypatch):
     assert claims(fit(X, y)) < found == 3
 
 
-def test_summing_blocks_gives_the_rows_covariances():
-    rows, blocks = h.gaussian(np.random.default_rng(0), 120, 4), np.arange(120) % 15
-    found = scores.Scores(rows, blocks, np.eye(4), np.zeros(3), 1).covariances(
-        blocks % 3
+@pytest.mark.parametrize(("length", "width"), [(120, 4), (120, 30), (30, 4), (55, 4)])
+def test_summing_some_or_all_blocks_gives_the_rows_covariances(length, width):
+    rows = h.gaussian(np.random.default_rng(0), length, width)
+    blocks = np.arange(length) % 15
+    labellings = np.array([blocks % 3, blocks // 5])
+    summed = scores.Scores(rows, blocks, np.eye(width), np.zeros(3), 1)
+    for codes, found in zip(labellings, summed.covariances(labellings), strict=True):
+        expected = [np.cov(rows[codes == k].T) for k in range(3)]
+        assert_allclose(np.tril(found), np.tril(expected), atol=1e-12)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("pi", [0, 0.01, 5, np.inf])
+def test_the_shuffles_statistic_is_the_fits_largest_eigenvalue(n_classes, pi):
+    rows, codes = h.random_classes(sizes=[30] * n_classes)
+    table = scores.Scores(
+        rows, np.arange(len(rows)), np.eye(6), np.zeros(n_classes), pi
     )
-    expected = [np.cov(rows[blocks % 3 == k].T) for k in range(3)]
-    assert_allclose(np.tril(found), np.tril(expected))
-
-
-@pytest.mark.parametrize("groups", [None, np.arange(3000) // 700])
-def test_bundles_keep_to_one_label_and_group(groups):
-    labels = np.arange(3000) % 3
-    bundles = Shuffler.of(labels, groups).bundled(0)
-    assert 300 <= len(bundles.labels) < 320
-    assert_array_equal(bundles.labels[bundles.blocks], labels)
-    strata = 0 * labels if groups is None else groups
-    assert_array_equal(bundles.strata[bundles.blocks], strata)
+    covariances = next(table.covariances(codes[None]))
+    classes = table.classes_of(covariances, table.noise, np.bincount(codes))
+    spectrum = diagonalise_shrunk(classes, pi, 0, None)
+    assert_allclose(table.largest(codes[None]), spectrum.deviations[0])
 
 
 def test_a_seed_fixes_the_result_for_any_n_jobs():
@@ -389,7 +402,10 @@ def test_too_few_groups_or_rows_warn():
         ({"n_components": 61}, "rank of the data, 60"),
         ({"random_state": "a"}, "random_state"),
         ({"y": np.r_[7, y[1:]]}, r"\[7\] have only 1 sample"),
-        ({"X": np.where(np.eye(*X.shape, 3), np.nan, X)}, "NaN.* column.? 3"),
+        ({"X": np.where(np.eye(*X.shape, 3), np.inf, X)}, "infinity in column 3"),
+        ({"X": np.where(y[:, None] == 1, np.nan, X)}, r"\[1\] have fewer than 2 rows"),
+        ({"X": np.where(y[:, None] == np.arange(60) % 3, np.nan, X)}, "Every column"),
+        ({"rotation": "promax"}, "rotation must"),
         ({"X": np.ones(X.shape)}, "rank 0"),
         ({"X": X[:, [0, 1] * 3], "n_components": 3}, "rank of the data, 2"),
         ({"groups": [1, 2]}, "groups has shape"),

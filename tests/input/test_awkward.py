@@ -98,8 +98,11 @@ def test_every_column_with_a_missing_value_is_counted(model, wrap):
     message = (
         r"column 2, 3, 4, 5, 6, \.\.\. \(8 columns in all\), and infinity in column 11"
     )
-    with pytest.raises(ValueError, match=message):
+    if isinstance(model, FactorHOGSVD) and wrap is np.asarray:  # which takes NaN
+        message = "X contains infinity in column 11"
+    with pytest.raises(ValueError, match=message) as refusal:
         model.fit(wrap(X), y)
+    assert "impute" not in str(refusal.value).lower()
 
 
 def test_so_are_those_of_a_matrix():

@@ -1,0 +1,86 @@
+"""One round of the search for the signal: the axes that stand out from some noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._linalg.routines import Array
+from .._once import once
+from .noise import Noise, class_levels, fractions_left
+from .pooled_axes import Axes, PooledAxes
+from .spreads import Spreads
+
+_EDGE_MARGIN = 1.1  # the largest eigenvalue of noise strays a little past the edge
+# Long data resolves the slightest correlation. A factor is as large as its own noise.
+_LEAST_OVER_NOISE = 2
+_MOST_OF_ONE_ROW = 1 / 3
+
+
+@dataclass(frozen=True)
+class Fit:
+    pooled: PooledAxes
+    cap: int
+    data: Spreads
+    noise: Noise  # which the axes were found and judged by
+    found: Axes  # in its equal units
+    kept: Axes  # the first of those, which are beyond the edge
+    n_filled: int  # how many axes the gaps were filled in from
+
+    @classmethod
+    def of(
+        cls, pooled: PooledAxes, cap: int, data: Spreads, noise: Noise, n_filled: int
+    ) -> "Fit":
+        bar = _EDGE_MARGIN * noise.edge(data.freedom)
+        found = pooled.find(data, noise.weights, noise.multipliers, bar)
+        kept = found.take(slice(min(np.count_nonzero(found.values > bar), cap)))
+        return cls(pooled, cap, data, noise, found, kept, n_filled)
+
+    def repeated(self, data: Spreads, weights: Array, n_filled: int) -> "Fit":
+        """The next round, under the noise that this one leaves."""
+        fractions = fractions_left(self.data, self.noise, self.kept)
+        return Fit.of(
+            self.pooled, self.cap, data, Noise.of(data, fractions, weights), n_filled
+        )
+
+    def class_weights(self) -> Array:
+        scores = self.data.condensed.project(self.kept.vectors * self.noise.multipliers)
+        return 1 / class_levels(self.data, self.noise, *scores)
+
+    @once
+    def projection(self) -> tuple[Array, Array]:
+        return self.data.rows.project(self.found.vectors * self.noise.multipliers)
+
+    @once
+    def coverage(self) -> Array:
+        """How much of each axis's variance is in values that it did not fill in."""
+        coverage = self.data.coverage_of(self.projection[0], self.found.vectors)
+        return np.where(np.arange(len(coverage)) < self.n_filled, coverage, 1)
+
+    @once
+    def margins(self) -> Array:
+        """How far each axis's variance is over the edge, and over its own noise."""
+        noise, (variances, axes), freedom = self.noise, self.found, self.data.freedom
+        edges = noise.edge(freedom) / self.coverage**2
+        own = _LEAST_OVER_NOISE * noise.along(axes).diagonal() / self.coverage
+        # Rare values may meet in one row by chance, so no axis may owe its size to one.
+        scores, codes = self.projection
+        squares = np.einsum("mk,mk,m->mk", scores, scores, noise.weights[codes])
+        largest = squares.max(axis=0) / freedom
+        largest[largest < _MOST_OF_ONE_ROW * variances] = 0
+        bars = np.maximum(_EDGE_MARGIN * edges, largest + np.maximum(edges, own))
+        return variances - bars
+
+    def score_noise(self) -> Array:
+        """The noise's covariance in the scores, which gaps and overfitting add to.
+
+        A factor s times the noise is found with the variance (1 + s)(1 + γ / s), of
+        which (1 + γ / s)² is noise. γ is the number of columns for each row.
+        """
+        noise, (variances, axes) = self.noise, self.found
+        along = noise.along(axes / self.coverage[:, None])
+        gamma = noise.variances.sum() / noise.variances.max() / self.data.freedom
+        excess = np.maximum(
+            variances / along.diagonal() - 1 - gamma, 2 * np.sqrt(gamma)
+        )
+        strengths = (excess + np.sqrt(np.maximum(excess**2 - 4 * gamma, 0))) / 2
+        return along * np.outer(1 + gamma / strengths, 1 + gamma / strengths)

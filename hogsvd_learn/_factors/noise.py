@@ -1,0 +1,87 @@
+"""The noise of a table: a variance for each column, times a level for each class.
+
+In *equal units* the columns are rescaled so that none has a noise above 1, and the
+classes are weighted by the inverse of their level. The eigenvalues of such noise end at
+a known edge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .._passes.statistics import indicator
+from .pooled_axes import Axes
+from .spreads import Spreads
+
+# A column with heavier tails than this is scaled down, or rare values become factors.
+_MOST_KURTOSIS = 9
+# A column that is less noise than this is scaled up no further, or it would be an axis.
+_LEAST_SCALED = 0.1
+_MOST_CLASS_WEIGHT = 100  # the same for a class, relative to the average one
+NO_NOISE = 1e-8  # of a column's variance: the noise that exact data is given
+
+
+@dataclass(frozen=True)
+class Noise:
+    fractions: Array  # how much of each column's variance is noise
+    weights: Array  # of the classes
+    multipliers: Array  # which bring the centred rows into equal units
+    variances: Array  # of the noise in each column of the weighted rows, in those
+    ceiling: float  # the largest that one of those can be
+
+    @classmethod
+    def of(cls, data: Spreads, fractions: Array, weights: Array) -> "Noise":
+        # A filled value has no noise, which is no reason to scale its column up.
+        damping = np.maximum(data.kurtosis / _MOST_KURTOSIS, 1)
+        damping = np.maximum(damping, la.reciprocal(data.coverage))
+        totals = (data.spreads > 0) / (np.maximum(fractions, _LEAST_SCALED) * damping)
+        multipliers = np.sqrt(totals * la.reciprocal(data.variances(weights)))
+        ceiling = float(1 / damping[data.spreads > 0].min())
+        return cls(fractions, weights, multipliers, fractions * totals, ceiling)
+
+    def level(self, data: Spreads) -> float:
+        """That of the average value that was observed."""
+        return float(self.variances.sum() / (data.coverage * (data.spreads > 0)).sum())
+
+    def edge(self, freedom: int) -> float:
+        """Where Marchenko and Pastur's law ends, for columns of unequal variance."""
+        top = self.variances.max()
+        d = self.variances / top
+
+        def bound(gap: float) -> float:
+            return (1 + gap) * (1 + (d / (1 + gap - d)).sum() / freedom)
+
+        widest = 2 * np.sqrt((d**2).sum() / freedom)  # its slope is positive by then
+        return top * minimize_scalar(bound, bounds=(0, widest), method="bounded").fun
+
+    def along(self, vectors: Array) -> Array:
+        """Its covariance on these rows, which are in equal units."""
+        return la.matmul(vectors * self.variances, vectors.T)
+
+
+def fractions_left(data: Spreads, noise: Noise, axes: Axes) -> Array:
+    """What the axes leave of each column, plus the noise that they took with them."""
+    totals = data.variances(noise.weights) * noise.multipliers**2
+    left = totals - np.einsum("k,kj,kj->j", axes.values, axes.vectors, axes.vectors)
+    spare = (1 - la.column_squares(axes.vectors)) * (
+        1 - len(axes.values) / data.freedom
+    )
+    return np.clip(left * la.reciprocal(totals * spare), NO_NOISE, 1)
+
+
+def class_levels(data: Spreads, noise: Noise, scores: Array, codes: Array) -> Array:
+    """Each class's variance outside the axes of these scores, over the average."""
+    squares = np.einsum("ij,j->i", data.squares, noise.multipliers**2)
+    on_axes = indicator(codes, len(squares)) @ scores**2
+    left = squares - on_axes.sum(axis=1)
+    # Each axis uses up one degree of freedom, of the rows that it rests on.
+    weighted = on_axes * noise.weights[:, None]
+    used = (weighted / weighted.sum(axis=0)).sum(axis=1)
+    levels = np.maximum(left, NO_NOISE * squares) / np.maximum(
+        data.counts - 1 - used, 1
+    )
+    levels /= np.average(levels, weights=data.counts - 1)
+    return np.clip(levels, 1 / _MOST_CLASS_WEIGHT, _MOST_CLASS_WEIGHT)

@@ -1,0 +1,74 @@
+"""A table as the factors are fitted to it: without wild rows, and with gaps filled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._input.labels import SKIPPED, Labels
+from .._input.rows import Rows
+from .._linalg.routines import Array
+from .._passes.sources import source_of
+from .._passes.table import check_finite
+from .equal_gaps import shown_values
+from .gaps import GappyTable, has_gaps
+from .signal import Signal, find_signal
+from .spreads import Spreads
+from .wild_rows import wild_rows
+
+
+@dataclass(frozen=True)
+class Training:
+    rows: Rows
+    labels: Labels  # in which empty and wild rows are skipped
+    wild: Array  # the positions of those in X
+    data: Spreads  # with any gap at its class's mean
+    gappy: GappyTable | None
+
+    @classmethod
+    def of(cls, rows: Rows, labels: Labels) -> "Training":
+        is_gappy, wild = has_gaps(rows.X), np.empty(0, np.intp)
+        if is_gappy:
+            check_finite(rows.X, rows.columns, allow_nan=True)
+            labels = _without(labels, np.flatnonzero(np.isnan(rows.X).all(axis=1)))
+        while True:  # one wild row can hide a lesser one
+            used = np.flatnonzero(labels.codes != SKIPPED)
+            gappy = _gappy(rows, labels, used) if is_gappy else None
+            if gappy:
+                data = gappy.without_signal()
+            else:
+                data = Spreads.of(source_of(rows, labels), labels, rows.eps)
+            if not (found := used[wild_rows(data)]).size:
+                return cls(rows, labels, wild, data, gappy)
+            labels, wild = _without(labels, found), np.append(wild, found)
+
+    def signal(self, n_components: int | None, seed: int) -> tuple[Signal, Spreads]:
+        """The signal of values that all classes have alike, and the table of all."""
+        if not self.gappy:
+            return find_signal(self.data, n_components), self.data
+        alike = replace(self.gappy, is_observed=shown_values(self.gappy, seed))
+        if not (alike.observed_counts > 1).any():
+            raise ValueError(
+                "Every column is nearly or wholly missing in some class, so there is "
+                "none in which to compare them. Drop the classes that lack the most "
+                "columns, or fit two classes at a time."
+            )
+        signal = find_signal(alike.without_signal(), n_components, alike.refilled)
+        return signal, self.gappy.regressed_on(signal)
+
+
+def _without(labels: Labels, rows: Array) -> Labels:
+    is_used = labels.codes != SKIPPED
+    is_used[rows] = False
+    counts = np.bincount(labels.codes[is_used], minlength=len(labels.classes))
+    if few := labels.classes[counts < 2].tolist():
+        raise ValueError(
+            f"The classes {few[:10]} have fewer than 2 rows that are not all NaN, but "
+            "factors describe how rows vary within a class. Drop those classes."
+        )
+    return labels.restricted_to(np.flatnonzero(is_used))
+
+
+def _gappy(rows: Rows, labels: Labels, used: Array) -> GappyTable:
+    X = rows.X if len(used) == len(rows.X) else rows.X[used]
+    kept = Labels.of(labels.classes, labels.codes[used], None)
+    return GappyTable(X, ~np.isnan(X), kept, rows.eps)
