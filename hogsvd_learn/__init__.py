@@ -8,6 +8,7 @@ for a list of matrices. ``python -m hogsvd_learn`` runs a demo.
 
 from . import datasets, plot, theory
 from ._diagnostics.permutation import permutation_test
+from ._diagnostics.stability import component_stability
 from ._estimators.artefacts import AllIsolatedWarning
 from ._estimators.cv import HOGSVDCV
 from ._estimators.discriminant import DiscriminantHOGSVD
@@ -31,6 +32,7 @@ __all__ = [
     "HOGSVDSpatialFilter",
     "IncrementalHOGSVD",
     "PermutationTestResult",
+    "component_stability",
     "datasets",
     "hocsd",
     "hogsvd",

@@ -254,6 +254,10 @@ class FactorHOGSVD(RowTransformer):
     def _centres_classes(self) -> bool:
         return True
 
+    @property
+    def _users(self) -> Array:
+        return self.membership_
+
     def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
         if not isinstance(components, str) or components == "other":
             return super()._indices_of(components)

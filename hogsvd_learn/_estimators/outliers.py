@@ -16,6 +16,7 @@ from .._passes.weighted import WeightedRows
 from .._warn import warn
 
 _PROBES = 8  # random directions, which give a row's length to within about a quarter
+_SEED = 0x5EED  # under a common seed, the probes could be a simulation's own rows
 # A row is suspect if it is this many times further from the centre than most...
 _FAR = 15
 # ...and such rows, if they are few, hold this much of all the variance.
@@ -23,7 +24,7 @@ _FEW, _MOST_OF_IT = 0.05, 0.5
 
 
 def warn_of_outliers(rows: WeightedRows, columns: Columns, X: Any) -> None:
-    probes = np.random.default_rng(0).standard_normal((_PROBES, rows.width))
+    probes = np.random.default_rng(_SEED).standard_normal((_PROBES, rows.width))
     probes *= la.reciprocal(columns.norms)
     parts = rows.source.reduce(partial(_images, probes, columns.mean, rows.scales), add)
     images, weights = map(np.concatenate, zip(*parts, strict=True))

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
-from .._input.parameters import component_indices
+from .._input.parameters import as_positions, component_indices
 from .._input.rows import Rows
 from .._input.weights import class_scales
 from .._linalg.routines import Array
@@ -53,6 +53,12 @@ class ReportsMixin:
     @property
     def _intercepts(self) -> Array | float:
         return getattr(self, "intercept_", 0.0)
+
+    @property
+    def _users(self) -> Array:
+        """For each class and component: is it the owner, or is the component common?"""
+        is_common = np.isin(np.arange(self.n_components_), self._common)
+        return (self.classes_[:, None] == self.component_classes_) | is_common
 
     def describe(self) -> pd.DataFrame:
         """Tabulate the kept components, one in each row.
@@ -195,6 +201,7 @@ class ReportsMixin:
 
     def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
         """The kept components that a ``components`` argument stands for."""
+        components = as_positions(components, self.get_feature_names_out())
         return component_indices(components, self.n_components_, *self._kept_kinds())
 
     def _table(self) -> ComponentTable:

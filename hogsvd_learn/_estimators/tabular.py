@@ -63,8 +63,9 @@ class RowTransformer(FittedComponents):
         components : {"isolated", "common", "other"} or list of int
             "isolated" and "common" mean all the components of that kind, whatever
             ``n_components`` is. "other" means the kept components of neither kind.
-            Integers are positions in ``components_``. :class:`FactorHOGSVD` also takes
-            "partial" and "unclear".
+            Integers are positions in ``components_``. The components' names serve too,
+            as does a boolean for each. :class:`FactorHOGSVD` also takes "partial" and
+            "unclear".
 
         Returns
         -------

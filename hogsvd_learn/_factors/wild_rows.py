@@ -10,17 +10,18 @@ _GAP, _FAR = 4, 9
 _FEW = 0.05  # of all the rows; more than this are a population of their own
 
 
+def beyond_the_rest(sizes: Array) -> Array:
+    """The positions of the few that are, among sums of squares that average about 1."""
+    order = np.argsort(-sizes, kind="stable")[: max(int(_FEW * len(sizes)), 1) + 1]
+    gaps = np.flatnonzero(sizes[order[:-1]] > np.maximum(_GAP * sizes[order[1:]], _FAR))
+    return order[: gaps.max(initial=-1) + 1]
+
+
 def wild_rows(data: Spreads) -> Array:
-    """Their positions among the rows. They are never more than a few of any class."""
-    most = max(int(_FEW * len(data.row_sizes)), 1)
-    order = np.argsort(-data.row_sizes, kind="stable")[: most + 1]
-    sizes = data.row_sizes[order]
-    gaps = np.flatnonzero(sizes[:-1] > np.maximum(_GAP * sizes[1:], _FAR))
-    if not gaps.size:
-        return order[:0]
-    wild = order[: gaps[-1] + 1]
+    """Their positions among the rows."""
+    wild = beyond_the_rest(data.row_sizes)
     lost = np.bincount(data.row_codes[wild], minlength=len(data.counts))
-    if (2 * lost >= data.counts).any():  # that is how this class varies
-        return order[:0]
+    if not wild.size or (2 * lost >= data.counts).any():  # that is how the class varies
+        return wild[:0]
     data.rows.require_order(data.row_codes)
     return wild

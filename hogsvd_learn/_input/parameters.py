@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._linalg.routines import Array
 
@@ -59,6 +60,19 @@ def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
         raise ValueError(f"{name} must be one of {list(choices)}; got {value!r}.")
 
 
+def as_positions(components: Any, names: Array) -> Any:
+    """A mask of the components, or their names, as positions. All else is as it was."""
+    values = np.asarray(components)
+    if values.dtype == bool and isinstance(components, pd.Series):
+        is_named = components.index.isin(names).all()  # and so may be in any order
+        values = np.asarray(components.index[values]) if is_named else values
+    if values.dtype == bool and values.shape == names.shape:
+        return np.flatnonzero(values)
+    if values.ndim == 1 and values.dtype.kind in "OU" and np.isin(values, names).all():
+        return np.flatnonzero(np.isin(names, values))
+    return components
+
+
 def component_indices(
     components: str | Sequence[int] | Array, count: int, isolated: Array, common: Array
 ) -> Array:
@@ -78,6 +92,7 @@ def component_indices(
     ):
         raise ValueError(
             "components must be 'isolated', 'common', 'other' or a list of integers "
-            f"from 0 to {count - 1}; got {components!r}."
+            f"from 0 to {count - 1}, of their names, or of a boolean for each; got "
+            f"{components!r}."
         )
     return np.unique(indices.astype(np.intp) % count)

@@ -14,13 +14,15 @@ from . import _canvas as canvas
 
 _CELL = (0.42, 0.27)  # inches
 _LETTER = 0.07  # the width of a small one
+_SIGNS = {1: "+", 0: "", -1: "−"}
 
 
 class FactorDisplay:
     """A grid of factors and classes, shaded by the variance explained.
 
-    Each row is a factor, grouped by kind and labelled with its leading columns. A dot
-    marks each class that uses it. The shading is on a square-root scale.
+    Each row is a factor, grouped by kind and labelled with its leading columns. Those
+    of one sign rise together, and move against the others. A dot marks each class that
+    uses the factor. The shading is on a square-root scale.
 
     Parameters
     ----------
@@ -34,6 +36,8 @@ class FactorDisplay:
         The headings of the grid's columns.
     n_factors : int, optional
         How many there are in all, if these are only some.
+    signs : list of n_shown lists of numbers, optional
+        Each leading column's sign is written before its name.
 
     Attributes
     ----------
@@ -51,6 +55,7 @@ class FactorDisplay:
         leading_features: Sequence[Sequence[object]],
         class_names: Sequence[object],
         n_factors: int | None = None,
+        signs: Sequence[Sequence[float]] | None = None,
     ) -> None:
         self.explained_variance_ratio = explained_variance_ratio
         self.membership = membership
@@ -59,16 +64,26 @@ class FactorDisplay:
         self.leading_features = leading_features
         self.class_names = class_names
         self.n_factors = n_factors
+        self.signs = signs
 
     @classmethod
     def from_estimator(
-        cls, model: Any, *, max_factors: int = 30, n_features: int = 3, ax: Any = None
+        cls,
+        model: Any,
+        *,
+        components: Any = None,
+        max_factors: int = 30,
+        n_features: int = 3,
+        ax: Any = None,
     ) -> Self:
         """Plot a fitted :class:`~hogsvd_learn.FactorHOGSVD`.
 
         Parameters
         ----------
         model : fitted FactorHOGSVD
+        components : str or list, optional
+            The factors to draw: a kind, their positions or names, or a boolean for
+            each, such as ``component_stability(...)["correlation"] > 0.7``.
         max_factors : int, default=30
             The most to draw. If there are more, the first few of each kind are drawn.
         n_features : int, default=3
@@ -82,17 +97,26 @@ class FactorDisplay:
             )
         check_count(max_factors, "max_factors", optional=False)
         check_count(n_features, "n_features", optional=False)
-        kinds = np.unique(model.component_kinds_, return_inverse=True)[1]
-        shown = np.sort(classes_in_turn(kinds)[:max_factors])
-        names = model.top_features(n_features)["feature"].to_numpy(object)
+        k = model.n_components_
+        chosen = np.arange(k) if components is None else model._indices_of(components)
+        if not chosen.size:
+            raise ValueError(
+                "components picks no factor, so there is nothing to draw. See "
+                "describe() for those that there are."
+            )
+        kinds = np.unique(model.component_kinds_[chosen], return_inverse=True)[1]
+        shown = chosen[np.sort(classes_in_turn(kinds)[:max_factors])]
+        top = model.top_features(n_features)
+        names, weights = top["feature"].to_numpy(object), top["weight"].to_numpy()
         return cls(
             model.explained_variance_ratio_[:, shown],
             membership=model.membership_[:, shown],
             kinds=model.component_kinds_[shown].tolist(),
             numbers=shown.tolist(),
-            leading_features=names.reshape(len(kinds), -1)[shown].tolist(),
+            leading_features=names.reshape(k, -1)[shown].tolist(),
             class_names=model.classes_.tolist(),
-            n_factors=len(kinds),
+            n_factors=k,
+            signs=np.sign(weights).reshape(k, -1)[shown].tolist(),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -100,7 +124,7 @@ class FactorDisplay:
         percents = 100 * self.explained_variance_ratio.T
         k, n_classes = percents.shape
         names = canvas.checked_names(self.class_names, n_classes, "class_names")
-        leading = [", ".join(map(canvas.short, row)) for row in self.leading_features]
+        leading = self._leading_texts()
         longest = max(len(canvas.short(name)) for name in names)
         width = max(n_classes * _CELL[0], 1.5)
         is_slanted = longest * _LETTER > 0.9 * width / n_classes
@@ -130,6 +154,16 @@ class FactorDisplay:
         self._label_rows(leading)
         self._draw_key()
         return self
+
+    def _leading_texts(self) -> list[str]:
+        rows = [list(map(canvas.short, row)) for row in self.leading_features]
+        for row, signs in zip(
+            rows, [] if self.signs is None else self.signs, strict=False
+        ):
+            row[:] = [
+                _SIGNS[np.sign(s)] + name for s, name in zip(signs, row, strict=True)
+            ]
+        return [", ".join(row) for row in rows]
 
     def _label_rows(self, leading: Sequence[str]) -> None:
         ax, start = self.ax_, 0

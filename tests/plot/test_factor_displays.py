@@ -36,10 +36,32 @@ def test_the_grid_shows_variance_membership_kinds_and_columns():
     assert_allclose(display.image_.get_array(), 100 * MODEL.explained_variance_ratio_.T)
     dots = sorted(ax.collections[0].get_offsets().tolist())
     assert dots == np.argwhere(MODEL.membership_).tolist()
-    leading = MODEL.top_features(2).groupby("component")["feature"].agg(", ".join)
+    top = MODEL.top_features(2)
+    signed = np.where(top["loading"] > 0, "+", "−") + top["feature"]
+    assert {name[0] for name in signed} == {"+", "−"}
+    leading = signed.groupby(top["component"]).agg(", ".join)
     texts = [text.get_text() for text in ax.texts]
     assert texts == [*leading, "isolated", "partial", "common"]
     assert [label.get_text() for label in ax.get_xticklabels()] == sorted(AWKWARD)
+
+
+IS_PICKED = pd.Series([False, True, False, False, True], MODEL.get_feature_names_out())
+
+
+@pytest.mark.parametrize(
+    "components",
+    [[1, -1], IS_PICKED, IS_PICKED[::-1], IS_PICKED.tolist(), IS_PICKED.index[[4, 1]]],
+)
+def test_only_the_picked_factors_are_drawn(components):
+    display = plot.FactorDisplay.from_estimator(MODEL, components=components)
+    assert (display.numbers, display.kinds) == ([1, 4], ["isolated", "common"])
+    assert display.leading_features[1] == MODEL.top_features(3)["feature"].tolist()[-3:]
+
+
+@pytest.mark.parametrize("components", ["unclear", IS_PICKED & False, [True], ["a"]])
+def test_a_pick_of_nothing_is_refused(components):
+    with pytest.raises(ValueError, match=r"picks no factor|components must be"):
+        plot.FactorDisplay.from_estimator(MODEL, components=components)
 
 
 def test_the_kinds_take_turns_when_there_are_too_many():

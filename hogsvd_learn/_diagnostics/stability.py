@@ -1,0 +1,184 @@
+"""Which components come back when the fit is repeated on other rows."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import has_fit_parameter
+from tqdm import tqdm
+
+from .._estimators.base import FittedComponents, checked_generator
+from .._estimators.spatial import HOGSVDSpatialFilter
+from .._factors.wild_rows import beyond_the_rest
+from .._input.classes import encode_groups, keys_of
+from .._input.labels import read_labelled
+from .._input.names import warn_if_reordered
+from .._input.parameters import check_count
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .._passes.statistics import indicator
+from .halves import halves
+
+
+def component_stability(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    groups: Any = None,
+    n_splits: int = 10,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Measure how well each of a fitted estimator's components repeats.
+
+    The rows are split into two halves, and the estimator is fitted again on each. Each
+    of its components is paired with the most alike of each half's. If those two
+    partners agree with each other, although they share no rows, it is stable.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        Any of this package's but :class:`HOGSVDSpatialFilter`. It is not changed.
+    X, y
+        What it was fitted on, but not Dask collections. Each class is split evenly.
+    groups : array-like of shape (n_samples,), optional
+        The subject or batch of each row. Pass it whenever several rows come from one,
+        so that each stays within one half. It is also passed to a ``fit`` that takes
+        it.
+    n_splits : int, default=10
+        How many times to split the rows. Each split takes two fits.
+    n_jobs : int, optional
+        How many processes to fit in. It does not change the result.
+    random_state : int or RandomState, optional
+        Seeds the splits, and the fits if the estimator has no seed of its own.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        It is indexed as the estimator's ``describe()`` is, and has these columns.
+
+        - ``correlation``: the median over the splits of the absolute correlation
+          between the two partners' scores, or 0 where a half has no partner. Above
+          0.7, a component will probably be found again in new rows.
+        - ``same_classes``: the fraction of the fits in which the partner is used by the
+          same classes, or has the same owner. Half the rows give a test less power, so
+          it is cautious.
+
+    Examples
+    --------
+    >>> from hogsvd_learn import FactorHOGSVD, component_stability
+    >>> from hogsvd_learn.datasets import make_factors
+    >>> X, y = make_factors(random_state=0)
+    >>> model = FactorHOGSVD(rotation="varimax", random_state=0).fit(X, y)
+    >>> table = component_stability(model, X, y, n_splits=3, random_state=0)
+    >>> (table["correlation"] > 0.7).tolist()
+    [True, True, True, True, True]
+    """
+    _check_estimator(estimator)
+    check_count(n_splits, "n_splits", optional=False)
+    generator = checked_generator(random_state)
+    rows, labels = read_labelled(X, y, None, in_memory_for="component_stability")
+    _check_classes(
+        estimator.classes_, labels.weighted_by(estimator._class_weight).classes
+    )
+    scores = np.asarray(estimator.transform(X), float)
+    warn_if_reordered(X, groups, "groups")
+    groups = None if groups is None else encode_groups(groups, len(scores))
+    splits = [halves(labels, groups, generator) for _ in range(n_splits)]
+
+    model = clone(estimator).set_params(verbose=False)
+    if model.get_params().get("random_state", 0) is None:
+        model.set_params(random_state=int(generator.randint(2**31)))
+    data = rows.X, labels.classes[labels.codes], groups
+    centring = labels.codes if estimator._centres_classes else 0 * labels.codes
+    comparison = _Comparison(scores, estimator._users, centring)
+    outcomes = Parallel(n_jobs, return_as="generator")(
+        delayed(comparison.of_split)(model, data, split) for split in splits
+    )
+    correlations, agreements = zip(
+        *tqdm(outcomes, total=n_splits, unit="split", disable=not verbose), strict=True
+    )
+    table = {
+        "correlation": np.median(correlations, axis=0),
+        "same_classes": np.mean(agreements, axis=0),
+    }
+    return pd.DataFrame(table, estimator.describe().index)
+
+
+def _check_estimator(estimator: Any) -> None:
+    is_ours = isinstance(estimator, FittedComponents)
+    if not is_ours or isinstance(estimator, HOGSVDSpatialFilter):
+        raise ValueError(
+            "component_stability takes a fitted estimator of hogsvd_learn whose "
+            f"samples are rows; got {type(estimator).__name__}. From a Pipeline, pass that "
+            "step and the rows that it sees."
+        )
+    estimator._require_fitted()
+
+
+def _check_classes(fitted: Array, given: Array) -> None:
+    if keys_of(fitted) != keys_of(given):
+        raise ValueError(
+            f"y has the classes {given.tolist()[:10]}, but the estimator was fitted on "
+            f"{fitted.tolist()[:10]}. Pass the X and y that fit saw."
+        )
+
+
+class _Comparison:
+    """The estimator's components, which each half's are paired with."""
+
+    def __init__(self, scores: Array, users: Array, centring: Array) -> None:
+        # A wild row would make all scores correlate.
+        sizes = la.column_squares(scores.T)
+        wild = beyond_the_rest(sizes / (sizes.mean() or 1))
+        self._rows = np.delete(np.arange(len(scores)), wild)
+        self._centring, self._users = centring[self._rows], users
+        self._scores = self._unit(scores)
+
+    def of_split(
+        self, model: Any, data: tuple, split: list[Array]
+    ) -> tuple[Array, Array]:
+        """How well each component's two partners correlate, and have its users."""
+        fits = (_refitted(model, data, half) for half in split)
+        partners, agreements = zip(*(self._partners(*fit) for fit in fits), strict=True)
+        correlations = np.minimum(np.abs(la.column_products(*partners)), 1)
+        return correlations, np.mean(agreements, axis=0)
+
+    def _partners(self, scores: Array, users: Array) -> tuple[Array, Array]:
+        scores = self._unit(scores)
+        likeness = np.abs(la.matmul(self._scores.T, scores))
+        ours, theirs = linear_sum_assignment(likeness, maximize=True)
+        partners, agrees = np.zeros_like(self._scores), np.zeros(len(likeness))
+        partners[:, ours] = scores[:, theirs]
+        agrees[ours] = (self._users[:, ours] == users[:, theirs]).all(axis=0)
+        return partners, agrees
+
+    def _unit(self, scores: Array) -> Array:
+        scores, counts = scores[self._rows], np.bincount(self._centring)
+        means = indicator(self._centring, len(counts)) @ scores / counts[:, None]
+        scores -= means[self._centring]
+        return scores * la.reciprocal(la.column_norms(scores))
+
+
+def _refitted(model: Any, data: tuple, half: Array) -> tuple[Array, Array]:
+    """All the rows' scores under a fit to this half, and its components' users."""
+    X, y, groups = data
+    takes_groups = groups is not None and has_fit_parameter(model, "groups")
+    extras = {"groups": groups[half]} if takes_groups else {}
+    # The user has seen the fit's warnings, and the rest are of the halving.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        try:
+            fitted = clone(model).fit(X[half], y[half], **extras)
+        except ValueError as error:
+            raise ValueError(
+                f"The estimator cannot be fitted on half the rows. {error}"
+            ) from error
+        return np.asarray(fitted.transform(X), float), fitted._users
