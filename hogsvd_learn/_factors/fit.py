@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._once import once
-from .noise import Noise, class_levels, fractions_left
+from .noise import NO_NOISE, Noise, class_levels, fractions_left
 from .pooled_axes import Axes, PooledAxes
 from .spreads import Spreads
 
@@ -60,25 +61,41 @@ class Fit:
     def margins(self) -> Array:
         """How far each axis's variance is over the edge, and over its own noise."""
         noise, (variances, axes), freedom = self.noise, self.found, self.data.freedom
-        edges = noise.edge(freedom) / self.coverage**2
+        scores, codes = self.projection
+        shares = np.einsum("mk,mk,m->mk", scores, scores, noise.weights[codes])
+        shares *= la.reciprocal(shares.sum(axis=0))
+        # Noise reaches further in an axis that rests on the noisiest rows.
+        root = np.sqrt(noise.aspect(freedom))
+        reach = (1 + root * np.sqrt(self._row_noise(shares))) / (1 + root)
+        edges = noise.edge(freedom) * (reach / self.coverage) ** 2
         own = _LEAST_OVER_NOISE * noise.along(axes).diagonal() / self.coverage
         # Rare values may meet in one row by chance, so no axis may owe its size to one.
-        scores, codes = self.projection
-        squares = np.einsum("mk,mk,m->mk", scores, scores, noise.weights[codes])
-        largest = squares.max(axis=0) / freedom
-        largest[largest < _MOST_OF_ONE_ROW * variances] = 0
+        largest = shares.max(axis=0)
+        largest *= (largest > _MOST_OF_ONE_ROW) * variances
         bars = np.maximum(_EDGE_MARGIN * edges, largest + np.maximum(edges, own))
         return variances - bars
+
+    def _row_noise(self, shares: Array) -> Array:
+        """The noise of each axis's rows, by their shares of it, over the average."""
+        noise, (scores, codes), k = self.noise, self.projection, len(self.kept.values)
+        _, left, order = self.data.rows.square_sums(
+            noise.multipliers, np.asarray, np.asarray
+        )
+        if not np.array_equal(order, codes):  # Dask has shuffled the rows anew
+            return np.ones(shares.shape[1])
+        left = np.maximum(left - la.column_squares(scores[:, :k].T), NO_NOISE * left)
+        left *= noise.weights[codes] * la.reciprocal(1 - shares[:, :k].sum(axis=1))
+        return np.maximum(la.weighted_sum(shares, left) / left.mean(), 1)
 
     def score_noise(self) -> Array:
         """The noise's covariance in the scores, which gaps and overfitting add to.
 
         A factor s times the noise is found with the variance (1 + s)(1 + γ / s), of
-        which (1 + γ / s)² is noise. γ is the number of columns for each row.
+        which (1 + γ / s)² is noise.
         """
         noise, (variances, axes) = self.noise, self.found
         along = noise.along(axes / self.coverage[:, None])
-        gamma = noise.variances.sum() / noise.variances.max() / self.data.freedom
+        gamma = noise.aspect(self.data.freedom)
         excess = np.maximum(
             variances / along.diagonal() - 1 - gamma, 2 * np.sqrt(gamma)
         )

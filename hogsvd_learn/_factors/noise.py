@@ -46,6 +46,10 @@ class Noise:
         """That of the average value that was observed."""
         return float(self.variances.sum() / (data.coverage * (data.spreads > 0)).sum())
 
+    def aspect(self, freedom: int) -> float:
+        """γ: how many columns of the largest noise this amounts to, for each row."""
+        return float(self.variances.sum() / self.variances.max() / freedom)
+
     def edge(self, freedom: int) -> float:
         """Where Marchenko and Pastur's law ends, for columns of unequal variance."""
         top = self.variances.max()

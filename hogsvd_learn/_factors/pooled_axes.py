@@ -21,9 +21,8 @@ from .spreads import Spreads
 
 # An exact solve squares the shorter side of X. Here it is as slow as the iteration.
 _LONGEST_EXACT = 1300
-# Up to this width, the iteration is faster on AᵀA than on rows of as many values.
-_LONGEST_SQUARED = 2500
-_SPARSE_COST = 8  # of a stored value in a product, over that of a dense one
+# Up to this width, the iteration is faster on AᵀA than on dense rows.
+_LONGEST_SQUARED = 2000
 _FIRST_BLOCK, _MOST_STEPS = 30, 20
 _SETTLED = 3e-3  # the change in an eigenvalue from one step to the next
 
@@ -108,9 +107,9 @@ class PooledAxes:
 
     def _products(self, rows: WithinClasses, weights: Array) -> Callable[..., Array]:
         """What multiplies filters by the weighted scatter."""
-        (n_rows, width), stored = rows.source.shape, stored_values(rows.source)
-        cost = min(_SPARSE_COST * stored, n_rows * width)
-        if width <= _LONGEST_SQUARED and width**2 <= cost:
+        n_rows, width = rows.source.shape
+        is_dense = stored_values(rows.source) == n_rows * width
+        if is_dense and width <= min(n_rows, _LONGEST_SQUARED):
             scatter = self._scatter_under(rows, weights)
             return lambda filters: la.hermitian_product(scatter, filters.T).T
         roots = np.sqrt(weights)[:, None]

@@ -61,6 +61,13 @@ def test_the_edge_is_where_the_eigenvalues_of_noise_end(variances):
     assert edge == pytest.approx(np.linalg.norm(rows, 2) ** 2 / 3000, rel=0.03)
 
 
+def test_rows_of_unequal_noise_add_no_factor():
+    rng = np.random.default_rng(0)
+    table, labels = make_factors(600, 300, noise=0, random_state=0)
+    table += h.gaussian(rng, 600, 300) * rng.lognormal(0, 0.33, (600, 1))
+    assert fit(table, labels).component_kinds_.tolist() == KINDS
+
+
 def with_row(values, columns=slice(None), table=X):
     table = table.copy()
     table[7, columns] = values
