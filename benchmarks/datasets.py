@@ -79,7 +79,9 @@ def load_table(name: str, data: Path, fashion: Path) -> tuple[NDArray, NDArray]:
         return X[rows], y[rows]
     if name == "pcmac":
         return np.log1p(X[::2]), y[::2]
-    return np.log(X) if name == "tox171" else X, y
+    if name == "ifnb_counts":
+        return np.log1p(X / X.sum(axis=1, keepdims=True) * np.median(X.sum(axis=1))), y
+    return np.log(X) if name in ("tox171", "mtbls79") else X, y
 
 
 def simulate_covariance_only() -> tuple[NDArray, NDArray]:

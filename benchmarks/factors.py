@@ -70,12 +70,17 @@ def ajive(X: NDArray, y: NDArray) -> Factors:
     return Factors(np.hstack(parts).T * spreads, users.repeat(counts, axis=1))
 
 
+def ours_with_gaps(X: NDArray, y: NDArray) -> Factors:
+    return ours(planted.with_gaps(X, y, "a quarter, at random"), y)
+
+
 METHODS = (ours, mofa, ajive)
 
 
 def recovery(name: str, make: Callable[[int], tuple]) -> list[str]:
     cases = [make(seed) for seed in SEEDS]
-    scores = [[planted.score(m(X, y), truth) for m in METHODS] for X, y, truth in cases]
+    methods = ours, ours_with_gaps, mofa, ajive
+    scores = [[planted.score(m(X, y), truth) for m in methods] for X, y, truth in cases]
     return [name, *(f"{score:.2f}" for score in np.mean(scores, axis=0))]
 
 
@@ -88,14 +93,17 @@ def recoveries(tables: dict[str, NDArray]) -> Iterator[list[str]]:
             yield recovery(f"{name}, 3 × {most // 3} rows", make)
 
 
-def report_false_claims(tables: dict[str, NDArray]) -> None:
-    claims = [
-        not np.all(ours(*planted.dealt(seed, rows, most)).membership)
-        for rows in tables.values()
-        for most in (150, 63)
-        for seed in range(100, 115)
-    ]
-    print(f"Rows dealt at random: {sum(claims)} of {len(claims)} fits made a claim.\n")
+def false_claims(tables: dict[str, NDArray]) -> Iterator[list[str]]:
+    """On real rows that are dealt to the classes at random."""
+    for gaps in planted.GAPS:
+        cases = (
+            planted.dealt(seed, rows[:, :1000], most)
+            for rows in tables.values()
+            for most in (150, 63)
+            for seed in range(100, 115)
+        )
+        found = [ours(planted.with_gaps(X, y, gaps), y) for X, y in cases]
+        yield [gaps, f"{sum(not f.membership.all() for f in found)} of {len(found)}"]
 
 
 def known_answer(options: Namespace) -> Iterator[list[object]]:
@@ -148,8 +156,8 @@ def main() -> None:
     if options.only != "time":
         load = partial(datasets.load_table, data=options.data, fashion=options.fashion)
         tables = {name: load(name)[0] for name in TABLES}
-        report_false_claims(tables)
-        header = ["table", "`FactorHOGSVD`", "MOFA+", "AJIVE"]
+        measure.print_table(["gaps", "fits that made a claim"], false_claims(tables))
+        header = ["table", "`FactorHOGSVD`", "… with gaps", "MOFA+", "AJIVE"]
         measure.print_table(header, recoveries(tables))
     if options.only != "recovery":
         header = ["kang_pbmc", "interferon genes", "ribosomal genes", "time"]

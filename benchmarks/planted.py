@@ -1,11 +1,13 @@
 """Tables in which the factors are known, and the score of an attempt to find them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.special import expit
 
 # A row for each class, and a column for each factor.
 MEMBERSHIP = np.array([[1, 0, 0, 1, 1], [0, 1, 1, 1, 1], [0, 0, 1, 1, 1]], bool)
@@ -16,6 +18,23 @@ SIMULATIONS: dict[str, dict[str, Any]] = {
     "15, 100 and 300 rows": {"sizes": [15, 100, 300]},
     "weak factors": {"strength": 1.5},
     "heavy tails": {"freedom": 4},
+}
+# Of standardised values, whether each row is in class 0, and a uniform draw for each.
+GAPS: dict[str, Callable[[NDArray, NDArray, NDArray], NDArray]] = {
+    "none": lambda X, is_first, draws: draws < 0,
+    "a quarter, at random": lambda X, is_first, draws: draws < 0.25,
+    "one class lacks a quarter of the columns": lambda X, is_first, draws: (
+        is_first & (draws[0] < 0.25)
+    ),
+    "one class lacks half its values": lambda X, is_first, draws: (
+        is_first & (draws < 0.5)
+    ),
+    "one class lacks the values below a limit": lambda X, is_first, draws: (
+        is_first & (X < -0.3)
+    ),
+    "one class tends to lack low values": lambda X, is_first, draws: (
+        is_first & (draws < expit(-2 * X - 0.6))
+    ),
 }
 
 
@@ -61,6 +80,11 @@ def spiked(seed: int, rows: NDArray, most: int) -> tuple[NDArray, NDArray, Facto
         pattern[columns] = rng.choice([-1, 1], size) / np.sqrt(size)
     scores = rng.normal(0, linalg.svdvals(X)[2] / np.sqrt(len(X)), (len(X), 3))
     return X + scores * membership[y] @ patterns, y, Factors(patterns, membership)
+
+
+def with_gaps(X: NDArray, y: NDArray, gaps: str) -> NDArray:
+    draws = np.random.default_rng(int(abs(X[0, 0]) * 1e9)).random(X.shape)
+    return np.where(GAPS[gaps](X, y[:, None] == 0, draws), np.nan, X)
 
 
 def score(found: Factors, truth: Factors) -> float:

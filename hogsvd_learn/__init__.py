@@ -20,7 +20,7 @@ from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
 from ._significance.permutation import PermutationTestResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "HOGSVD",

@@ -34,22 +34,25 @@ _N_DONORS, _N_CELLS, _N_GENES = 6, 900, 500
 
 
 def simulate_cells() -> pd.DataFrame:
-    """One row for each cell: its donor, its condition, and its count of each gene."""
+    """One row for each cell: its donor, its condition, and its counts, with gaps."""
     rng = np.random.default_rng(0)
     donors = rng.integers(_N_DONORS, size=_N_CELLS)
     conditions = rng.choice(CONDITIONS, _N_CELLS)
     names = [gene for genes, _ in PROGRAMMES.values() for gene in genes.split()]
     names += [f"gene{j}" for j in range(len(names), _N_GENES)]
 
-    baselines = rng.normal(2, 0.5, _N_GENES)
+    baselines = rng.normal(1.5, 0.9, _N_GENES)
     donor_quirks = rng.normal(0, 0.03, (_N_DONORS, _N_GENES))
-    depths = rng.normal(0, 0.15, (_N_CELLS, 1))
+    depths = rng.normal(0, 0.45, (_N_CELLS, 1))
     log_rates = pd.DataFrame(baselines + donor_quirks[donors] + depths, columns=names)
     for genes, active_in in PROGRAMMES.values():
         activity = rng.standard_normal(_N_CELLS) * np.isin(conditions, active_in)
-        responses = rng.uniform(0.4, 0.8, len(genes.split()))
+        responses = rng.uniform(0.6, 1.0, len(genes.split()))
         log_rates[genes.split()] += np.outer(activity, responses)
 
     cells = pd.DataFrame(rng.poisson(np.exp(log_rates)), columns=names)
+    # One donor's panel lacked some genes, and other counts were lost here and there.
+    is_absent = np.outer(donors == 0, rng.random(_N_GENES) < 0.2)
+    cells = cells.mask(is_absent | (rng.random(cells.shape) < 0.05))
     labels = {"donor": [f"donor {d + 1}" for d in donors], "condition": conditions}
     return pd.concat([pd.DataFrame(labels), cells], axis=1)

@@ -118,8 +118,8 @@ def _check_estimator(estimator: Any) -> None:
     if not is_ours or isinstance(estimator, HOGSVDSpatialFilter):
         raise ValueError(
             "component_stability takes a fitted estimator of hogsvd_learn whose "
-            f"samples are rows; got {type(estimator).__name__}. From a Pipeline, pass that "
-            "step and the rows that it sees."
+            f"samples are rows; got {type(estimator).__name__}. From a Pipeline, pass "
+            "that step and the rows that it sees."
         )
     estimator._require_fitted()
 
