@@ -1,9 +1,10 @@
 """Find the patterns that classes of data share, and those that only one class has.
 
 This is the higher-order generalized singular value decomposition (HO-GSVD), for NumPy
-and scikit-learn. Start with ``FactorHOGSVD`` for measured data, ``HOGSVD`` for the
-exact decomposition, ``DiscriminantHOGSVD`` for a classifier's features, or ``hogsvd``
-for a list of matrices. ``python -m hogsvd_learn`` runs a demo.
+and scikit-learn. Start with ``FactorHOGSVD`` for measured data, ``MultiviewHOGSVD`` for
+several tables about the same samples, ``HOGSVD`` for the exact decomposition,
+``DiscriminantHOGSVD`` for a classifier's features, or ``hogsvd`` for a list of
+matrices. ``python -m hogsvd_learn`` runs a demo.
 """
 
 from . import datasets, plot, theory
@@ -15,6 +16,7 @@ from ._estimators.discriminant import DiscriminantHOGSVD
 from ._estimators.factor import FactorHOGSVD
 from ._estimators.hogsvd import HOGSVD
 from ._estimators.incremental import IncrementalHOGSVD
+from ._estimators.multiview import MultiviewHOGSVD
 from ._estimators.spatial import HOGSVDSpatialFilter
 from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
@@ -31,6 +33,7 @@ __all__ = [
     "HOGSVDResult",
     "HOGSVDSpatialFilter",
     "IncrementalHOGSVD",
+    "MultiviewHOGSVD",
     "PermutationTestResult",
     "component_stability",
     "datasets",

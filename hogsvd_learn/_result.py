@@ -138,7 +138,7 @@ class HOGSVDResult:
         if by == "filter":
             scores = linalg.pinv(scores).T
         columns, sides = column_labels(self.feature_names, len(self.V)), self._sides()
-        return self._table().top_features(k, scores, patterns, norms, sides, columns)
+        return self._table().top_features(k, scores, patterns, norms, columns, sides)
 
     def _sides(self) -> Array:
         r, counts = self.rank, np.array([len(U) for U in self.U])

@@ -55,15 +55,15 @@ class ComponentTable:
         scores: Array,
         patterns: Array,
         column_norms: Array | None,
-        sides: Array,
         columns: Sequence[object],
+        sides: Array | None = None,
     ) -> pd.DataFrame:
         top = np.empty((len(scores), min(k, len(columns))), np.intp)
         for places, row in zip(top, scores, strict=True):
             places[:] = np.argsort(-np.abs(row), kind="stable")[:k]
         weights = np.take_along_axis(patterns, top, axis=1)
         factors = np.nan if column_norms is None else reciprocal(column_norms)[top]
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "component": np.repeat(self.names, top.shape[1]),
                 "class": np.repeat(self.owners, top.shape[1]),
@@ -71,9 +71,11 @@ class ComponentTable:
                 "feature": [columns[j] for j in top.ravel().tolist()],
                 "weight": weights.ravel(),
                 "loading": (weights * factors).ravel(),
-                "owner_side": np.repeat(sides, top.shape[1]).astype(int),
             }
         )
+        if sides is not None:
+            table["owner_side"] = np.repeat(sides, top.shape[1]).astype(int)
+        return table
 
 
 def check_ranking(k: int, by: str) -> None:

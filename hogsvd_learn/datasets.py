@@ -4,14 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_random_state
 
 from ._input import parameters as _parameters
 from ._linalg.routines import Array as _Array
 
-__all__ = ["make_factors", "make_shapes"]
+__all__ = ["make_factors", "make_shapes", "make_views"]
 
 _DEFAULT_MEMBERSHIP = ((1, 0, 0, 1, 1), (0, 1, 1, 1, 1), (0, 0, 1, 1, 1))
+# For each view: its number of columns, and whether it uses each of five factors.
+_VIEWS = {
+    "genes": (120, (1, 1, 1, 1, 0)),
+    "proteins": (60, (1, 1, 1, 0, 0)),
+    "metabolites": (30, (1, 1, 0, 0, 1)),
+}
 _SIDE, _IMAGES_A_CLASS = 13, 100
 
 
@@ -133,13 +140,70 @@ def make_factors(
     rng = check_random_state(random_state)
     y = rng.permutation(_labels(n_samples, n_classes))
 
-    components = np.zeros((n_factors, n_features))
-    runs = np.array_split(np.arange(n_features), n_factors + 1)
-    for pattern, run in zip(components, runs, strict=False):
-        pattern[run] = rng.uniform(1, 2, len(run)) * rng.choice([-1, 1], len(run))
+    components = _in_runs(rng, n_factors, n_features)
     scores = rng.standard_normal((len(y), n_factors)) * used[y]
     X = scores @ components + noise * rng.standard_normal((len(y), n_features))
     return (X, y, components, used.astype(bool)) if return_truth else (X, y)
+
+
+def make_views(
+    n_samples: int = 150,
+    *,
+    noise: float = 1.0,
+    random_state: Any = None,
+    return_truth: bool = False,
+) -> Any:
+    """Three noisy tables about the same samples, which vary along five known factors.
+
+    The views are "genes", "proteins" and "metabolites", of 120, 60 and 30 columns. All
+    use the first two factors. The genes and the proteins share the third, the genes
+    alone have the fourth, and the metabolites the fifth. In each view that uses it, a
+    factor moves its own run of neighbouring columns.
+
+    Parameters
+    ----------
+    n_samples : int, default=150
+        The number of rows in each view.
+    noise : float, default=1.0
+        The standard deviation of the noise. A factor's entries are from 1 to 2 in size.
+    random_state : int or RandomState, optional
+        Seeds the tables.
+    return_truth : bool, default=False
+        Also return the scores and the membership.
+
+    Returns
+    -------
+    views : dict of DataFrame
+        The tables by name, each indexed by sample.
+    scores : ndarray of shape (n_samples, 5)
+        Each sample's score on each factor. Only with ``return_truth``.
+    membership : ndarray of shape (3, 5)
+        Whether each view uses each factor. Only with ``return_truth``.
+
+    Examples
+    --------
+    >>> from hogsvd_learn.datasets import make_views
+    >>> make_views(random_state=0)["proteins"].shape
+    (150, 60)
+    """
+    _parameters.check_count(n_samples, "n_samples", optional=False)
+    _parameters.check_fraction(noise, "noise", below=np.inf)
+    rng, views = check_random_state(random_state), {}
+    used = np.array([uses for _, uses in _VIEWS.values()], bool)
+    scores = rng.standard_normal((n_samples, used.shape[1]))
+    for name, (width, uses) in _VIEWS.items():
+        values = scores * uses @ _in_runs(rng, len(uses), width)
+        table = pd.DataFrame(values + noise * rng.standard_normal(values.shape))
+        views[name] = table.add_prefix(name[:-1]).add_prefix("sample", axis=0)
+    return (views, scores, used) if return_truth else views
+
+
+def _in_runs(rng: np.random.RandomState, n_factors: int, width: int) -> _Array:
+    patterns = np.zeros((n_factors, width))
+    runs = np.array_split(np.arange(width), n_factors + 1)
+    for pattern, run in zip(patterns, runs, strict=False):
+        pattern[run] = rng.uniform(1, 2, len(run)) * rng.choice([-1, 1], len(run))
+    return patterns
 
 
 def _labels(n_samples: Any, n_classes: int) -> _Array:

@@ -17,7 +17,7 @@ PIXELS = np.random.default_rng(0).integers(256, size=(7, 3072), dtype=np.uint8)
 
 
 def test_notebooks_are_small_and_hold_the_outputs_of_one_clean_run():
-    assert len(NOTEBOOKS) == 7
+    assert len(NOTEBOOKS) == 8
     for path in NOTEBOOKS:
         cells = json.loads(path.read_bytes())["cells"]
         code = [cell for cell in cells if cell["cell_type"] == "code"]

@@ -11,11 +11,12 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
-from .._estimators.base import FittedComponents, checked_generator
+from .._estimators.base import BaseTransformer, checked_generator
+from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._factors.wild_rows import beyond_the_rest
 from .._input.classes import encode_groups, keys_of
-from .._input.labels import read_labelled
+from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.parameters import check_count
 from .._linalg import routines as la
@@ -47,6 +48,7 @@ def component_stability(
         Any of this package's but :class:`HOGSVDSpatialFilter`. It is not changed.
     X, y
         What it was fitted on, but not Dask collections. Each class is split evenly.
+        :class:`MultiviewHOGSVD` needs no y.
     groups : array-like of shape (n_samples,), optional
         The subject or batch of each row. Pass it whenever several rows come from one,
         so that each stays within one half. It is also passed to a ``fit`` that takes
@@ -69,8 +71,8 @@ def component_stability(
           between the two partners' scores, or 0 where a half has no partner. Above
           0.7, a component will probably be found again in new rows.
         - ``same_classes``: the fraction of the fits in which the partner is used by the
-          same classes, or has the same owner. Half the rows give a test less power, so
-          it is cautious.
+          same classes or views, or has the same owner. Half the rows give a test less
+          power, so it is cautious.
 
     Examples
     --------
@@ -85,36 +87,31 @@ def component_stability(
     _check_estimator(estimator)
     check_count(n_splits, "n_splits", optional=False)
     generator = checked_generator(random_state)
-    rows, labels = read_labelled(X, y, None, in_memory_for="component_stability")
-    _check_classes(
-        estimator.classes_, labels.weighted_by(estimator._class_weight).classes
-    )
+    table, labels, groups = _samples(estimator, X, y, groups)
     scores = np.asarray(estimator.transform(X), float)
-    warn_if_reordered(X, groups, "groups")
-    groups = None if groups is None else encode_groups(groups, len(scores))
     splits = [halves(labels, groups, generator) for _ in range(n_splits)]
 
     model = clone(estimator).set_params(verbose=False)
     if model.get_params().get("random_state", 0) is None:
         model.set_params(random_state=int(generator.randint(2**31)))
-    data = rows.X, labels.classes[labels.codes], groups
-    centring = labels.codes if estimator._centres_classes else 0 * labels.codes
-    comparison = _Comparison(scores, estimator._users, centring)
+    data = table, labels.classes[labels.codes], groups
+    is_centred = getattr(estimator, "_centres_classes", False)
+    comparison = _Comparison(scores, estimator._users, labels.codes * is_centred)
     outcomes = Parallel(n_jobs, return_as="generator")(
         delayed(comparison.of_split)(model, data, split) for split in splits
     )
     correlations, agreements = zip(
         *tqdm(outcomes, total=n_splits, unit="split", disable=not verbose), strict=True
     )
-    table = {
+    columns = {
         "correlation": np.median(correlations, axis=0),
         "same_classes": np.mean(agreements, axis=0),
     }
-    return pd.DataFrame(table, estimator.describe().index)
+    return pd.DataFrame(columns, estimator.describe().index)
 
 
 def _check_estimator(estimator: Any) -> None:
-    is_ours = isinstance(estimator, FittedComponents)
+    is_ours = isinstance(estimator, BaseTransformer)
     if not is_ours or isinstance(estimator, HOGSVDSpatialFilter):
         raise ValueError(
             "component_stability takes a fitted estimator of hogsvd_learn whose "
@@ -122,6 +119,26 @@ def _check_estimator(estimator: Any) -> None:
             "that step and the rows that it sees."
         )
     estimator._require_fitted()
+
+
+def _samples(
+    estimator: Any, X: Any, y: Any, groups: Any
+) -> tuple[Any, Labels, Array | None]:
+    """X as something that positions index, its labels, and its groups' numbers."""
+    if isinstance(estimator, MultiviewHOGSVD):
+        table = estimator._fitted_views(X)
+        labels = Labels.of(np.array(["samples"]), np.zeros(table.n_samples, int), None)
+        groups = table.in_order(groups)
+    else:
+        rows, labels = read_labelled(X, y, None, in_memory_for="component_stability")
+        weighted, table = labels.weighted_by(estimator._class_weight), rows.X
+        _check_classes(estimator.classes_, weighted.classes)
+        warn_if_reordered(X, groups, "groups")
+    return (
+        table,
+        labels,
+        None if groups is None else encode_groups(groups, len(labels.codes)),
+    )
 
 
 def _check_classes(fitted: Array, given: Array) -> None:

@@ -1,15 +1,18 @@
 """What the estimators share: parameter checks, the fit, and pickling."""
 
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
 from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted
 
 from .._extensions.selection import ORDERS, Request
 from .._input import parameters
@@ -20,6 +23,7 @@ from .._input.classes import (
     warn_of_stray_classes,
 )
 from .._input.labels import Labels
+from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
 from .._linalg.routines import Array
@@ -39,10 +43,62 @@ from .state import SOLVED_NAMES, solution_state
 FORMAT_VERSION = 4
 
 
-class FittedComponents(
-    ReportsMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
-):
+class BaseTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """A call builds the whole new state first, so one that fails changes nothing."""
+
+    n_components_: int
+    components_: Array
+    _columns: list[object] | None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "transform" in vars(cls):
+            cls.transform = _with_row_names(cls.transform)
+
+    def _row_names(self, X: Any) -> Any:
+        return row_names(X)
+
+    def _require_fitted(self) -> None:
+        check_is_fitted(self, "components_")
+
+    def _replace_state(self, state: dict[str, Any]) -> None:
+        for name in [name for name in vars(self) if _is_fitted_name(name)]:
+            delattr(self, name)
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was pickled in format version {version}, "
+                f"but this release reads up to {FORMAT_VERSION}. Upgrade hogsvd_learn."
+            )
+        super().__setstate__(migrated(type(self), state, version))
+
+
+def _with_row_names(transform: Any) -> Any:
+    """scikit-learn's pandas output takes its index only from a data frame."""
+
+    @wraps(transform)
+    def named(self: BaseTransformer, X: Any, *args: Any, **kwargs: Any) -> Any:
+        output = transform(self, X, *args, **kwargs)
+        if (
+            isinstance(output, pd.DataFrame)
+            and (names := self._row_names(X)) is not None
+        ):
+            output.index = names
+        return output
+
+    return named
+
+
+class FittedComponents(ReportsMixin, BaseTransformer):
+    """The estimators that compare classes."""
 
     n_components: int | None
     max_rank: int | None
@@ -75,25 +131,6 @@ class FittedComponents(
         labels = labels.weighted_by(self._class_weight)
         require_two_classes(labels.classes)
         return labels
-
-    def _replace_state(self, state: dict[str, Any]) -> None:
-        for name in [name for name in vars(self) if _is_fitted_name(name)]:
-            delattr(self, name)
-        for name, value in state.items():
-            setattr(self, name, value)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was pickled in format version {version}, "
-                f"but this release reads up to {FORMAT_VERSION}. Upgrade hogsvd_learn."
-            )
-        super().__setstate__(migrated(type(self), state, version))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -259,10 +259,21 @@ class FactorHOGSVD(RowTransformer):
         return self.membership_
 
     def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
-        if not isinstance(components, str) or components == "other":
-            return super()._indices_of(components)
+        return indices_by_kind(
+            components, self.component_kinds_, self.get_feature_names_out()
+        )
+
+
+def indices_by_kind(components: Any, kinds: Array, names: Array) -> Array:
+    """The factors that a ``components`` argument stands for."""
+    if isinstance(components, str) and components != "other":
         parameters.check_choice(components, "components", (*KINDS, "other"))
-        return np.flatnonzero(self.component_kinds_ == components)
+        return np.flatnonzero(kinds == components)
+    isolated, common = (
+        np.flatnonzero(kinds == kind) for kind in ("isolated", "common")
+    )
+    components = parameters.as_positions(components, names)
+    return parameters.component_indices(components, len(kinds), isolated, common)
 
 
 def _require_variation(labels: Labels) -> None:
@@ -280,8 +291,7 @@ def _column_state(found: Factors, signal: Signal, whole: Spreads) -> dict[str, A
     offsets, each = class_means - mean, np.arange(len(found.owners))
     variances = len(counts) * found.shares[each, found.owners]
     scores = matmul(offsets, found.filters.T)
-    precisions = signal.noise.multipliers / signal.data.units
-    precisions /= np.sqrt(signal.noise.level(signal.data))
+    precisions = signal.noise.precisions(signal.data)
     offsets *= np.sqrt(counts / counts.sum())[:, None]
     leading = svd(offsets * precisions)[0][:, :_MEAN_PATTERNS]
     return {

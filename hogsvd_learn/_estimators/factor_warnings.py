@@ -5,8 +5,10 @@ from typing import Any
 from .._factors.constant_columns import constant_columns
 from .._factors.signal import Signal
 from .._factors.training import Training
+from .._factors.view_signal import ViewSignal
 from .._input.missing import name_columns
-from .._input.names import name_rows
+from .._input.names import name_rows, row_names
+from .._input.views import Views
 from .._linalg.routines import Array
 from .._warn import warn
 
@@ -16,7 +18,7 @@ _FEW_ROWS = 8
 
 def review_classes(X: Any, training: Training, signal: Signal) -> None:
     labels = training.labels
-    warn_of_wild_rows(X, training.wild, "X")
+    _warn_of_wild_rows(row_names(X), training.wild, "X")
     _warn_of_constant_columns(training, signal)
     if 2 * signal.data.width < training.data.width:
         warn(
@@ -44,12 +46,23 @@ def review_classes(X: Any, training: Training, signal: Signal) -> None:
         )
 
 
-def warn_of_wild_rows(X: Any, wild: Array, what: str) -> None:
+def review_views(given: Views, views: list[ViewSignal], is_real: Array) -> None:
+    for view, found in zip(given.views, views, strict=True):
+        names = None if given.names is None else given.names[view.samples]
+        _warn_of_wild_rows(names, found.training.wild, f"view {view.name!r}")
+    if not is_real.any():
+        warn(
+            "No factor stands out from the noise, and the views share none. What is "
+            "kept is marked 'unclear'. More samples may show some."
+        )
+
+
+def _warn_of_wild_rows(names: Any, wild: Array, what: str) -> None:
     if wild.size:
         warn(
-            f"{name_rows(X, wild)} of {what} lies far beyond all the others, so it was "
-            "left out of the fit. Check whether it is in other units, is a total, or "
-            "holds a code such as -9999, which should be NaN."
+            f"{name_rows(names, wild)} of {what} lies far beyond all the others, so it "
+            "was left out of the fit. Check whether it is in other units, is a total, "
+            "or holds a code such as -9999, which should be NaN."
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.names import name_rows
+from .._input.names import name_rows, row_names
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.stack import Columns
@@ -39,11 +39,11 @@ def warn_of_outliers(rows: WeightedRows, columns: Columns, X: Any) -> None:
     energies = weights * squares
     is_few = len(far) <= max(1, _FEW * rows.n_rows)
     if is_few and energies[far].sum() > _MOST_OF_IT * energies.sum():
+        named = name_rows(row_names(X), far[np.argsort(-energies[far])])
         warn(
-            f"{name_rows(X, far[np.argsort(-energies[far])])} of X lies far beyond all "
-            "the others, so it sets the columns' scales and weakens the features. "
-            "Check whether it is in other units, or is a total; then correct it or "
-            "drop it."
+            f"{named} of X lies far beyond all the others, so it sets the columns' "
+            "scales and weakens the features. Check whether it is in other units, or "
+            "is a total; then correct it or drop it."
         )
 
 

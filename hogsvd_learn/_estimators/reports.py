@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
@@ -40,6 +39,7 @@ class ReportsMixin:
     _common: Array
     _owner_sides: Array
     get_feature_names_out: Any
+    _require_fitted: Any
 
     # How fit weighs and centres the classes, and what transform adds.
     @property
@@ -130,8 +130,8 @@ class ReportsMixin:
             scores,
             self.components_,
             self._column_norms,
-            self._owner_sides[: self.n_components_],
             self._column_labels(),
+            self._owner_sides[: self.n_components_],
         )
 
     def class_shares(self, X: Any, y: Any, sample_weight: Any = None) -> Array:
@@ -218,6 +218,3 @@ class ReportsMixin:
 
     def _column_labels(self) -> Sequence[object]:
         return column_labels(self._columns, self.n_features_in_)
-
-    def _require_fitted(self) -> None:
-        check_is_fitted(self, "components_")

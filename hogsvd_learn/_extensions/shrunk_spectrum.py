@@ -82,9 +82,7 @@ def leading_deviation(classes: ShrunkClasses, pi: float) -> float:
         shares = linalg.eigvalsh(dense, check_finite=False)
         least = max(min(shares[0], 1 - shares[-1]), la.EPS)
         return float(deviation_of_share(np.array([least, 1 - least]), pi, 2).sum())
-    last = (len(dense) - 1,) * 2
-    (top,) = linalg.eigvalsh(dense, subset_by_index=last, check_finite=False)
-    return max(scale * top - offset, 0.0)
+    return max(scale * la.largest_eigenvalue(dense) - offset, 0.0)
 
 
 def _operator(

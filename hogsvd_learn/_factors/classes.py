@@ -96,11 +96,13 @@ class _Comparison:
         spectrum = diagonalise_shrunk(classes, request.pi, tol=0, leading=None)
         start = classes.filters(spectrum.vectors)
 
-        def null_without(n_real: int) -> Null:
+        def test_without(n_real: int) -> tuple[Array, Null]:
             rest = scores.restricted(start[:, n_real:]) if n_real else scores
-            return request.null_of(rest.largest, k - n_real)
+            return spectrum.deviations[n_real:], request.null_of(
+                rest.largest, k - n_real
+            )
 
-        verdict = step_down(spectrum.deviations, null_without, request.alpha)
+        verdict = step_down(test_without, k, request.alpha)
         whole = np.array([la.completed(C) for C in covariances])
         whole -= signal.levels[:, None, None] * signal.score_noise
         return cls(signal, request, classes, spectrum, start, whole, verdict)
@@ -127,7 +129,7 @@ class _Comparison:
         The rest become principal axes. The labels play no part in those, so their
         shares can be trusted.
         """
-        turn = _refined(self.classes, self.spectrum, self.verdict.n_real)
+        turn = refined(self.classes, self.spectrum, self.verdict.n_real)
         usage, is_real = self.usage(turn), np.arange(len(turn)) < self.verdict.n_real
         # A slight difference in a factor that all use is no reason to blur it.
         is_lacked = ~usage.membership.all(axis=1)
@@ -212,7 +214,7 @@ def _variances(covariances: Array, coefficients: Array) -> Array:
     return np.einsum("ikj,kj->ki", coefficients @ covariances, coefficients)
 
 
-def _refined(classes: ShrunkClasses, spectrum: Spectrum, n_real: int) -> Array:
+def refined(classes: ShrunkClasses, spectrum: Spectrum, n_real: int) -> Array:
     """The turn that parts the first ``n_real`` eigenvectors.
 
     T_π mixes the factors of different classes wherever their eigenvalues are alike.

@@ -33,6 +33,7 @@ class Fit:
     ) -> "Fit":
         bar = _EDGE_MARGIN * noise.edge(data.freedom)
         found = pooled.find(data, noise.weights, noise.multipliers, bar)
+        found = found.take(found.values > NO_NOISE * found.values[0])
         kept = found.take(slice(min(np.count_nonzero(found.values > bar), cap)))
         return cls(pooled, cap, data, noise, found, kept, n_filled)
 

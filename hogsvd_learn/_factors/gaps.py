@@ -86,11 +86,15 @@ class GappyTable:
             means, deviations, la.matmul(scores, patterns), len(patterns)
         )
 
-    def regressed_on(self, signal: Signal) -> Spreads:
-        """The same, but every column is fitted anew, and gets all its noise back."""
-        means, axes = self._observed_means(), Axes(signal.variances, signal.axes)
+    def scores_on(self, signal: Signal) -> Array:
+        axes = Axes(signal.variances, signal.axes)
+        deviations = self._deviations(self._observed_means())
+        return self._scores(deviations, signal.data, signal.noise, axes)[0]
+
+    def filled_from(self, scores: Array) -> Spreads:
+        """Every column is regressed on these scores, and gets all its noise back."""
+        means = self._observed_means()
         deviations = self._deviations(means)
-        scores = self._scores(deviations, signal.data, signal.noise, axes)[0]
         patterns = ridge_on_observed(deviations.T, self.is_observed.T, scores.T).T
         stretch = la.reciprocal(self.is_observed.mean(axis=0))
         expected = la.matmul(scores, patterns)
@@ -100,9 +104,8 @@ class GappyTable:
         self, deviations: Array, data: Spreads, noise: Noise, axes: Axes
     ) -> tuple[Array, Array]:
         """The posterior means of scores of unit variance, and their patterns."""
-        level = noise.level(data)
-        precisions = noise.multipliers / data.units / np.sqrt(level)
-        design = axes.vectors * np.sqrt(axes.values / level)[:, None]
+        precisions = noise.precisions(data)
+        design = axes.vectors * np.sqrt(axes.values / noise.level(data))[:, None]
         scores = ridge_on_observed(deviations * precisions, self.is_observed, design)
         return scores, design * la.reciprocal(precisions)
 

@@ -46,6 +46,10 @@ class Noise:
         """That of the average value that was observed."""
         return float(self.variances.sum() / (data.coverage * (data.spreads > 0)).sum())
 
+    def precisions(self, data: Spreads) -> Array:
+        """What brings an observed value, in the user's units, to a noise of about 1."""
+        return self.multipliers / data.units / np.sqrt(self.level(data))
+
     def aspect(self, freedom: int) -> float:
         """γ: how many columns of the largest noise this amounts to, for each row."""
         return float(self.variances.sum() / self.variances.max() / freedom)

@@ -25,10 +25,16 @@ def fitted_patterns(
     gram, crossed = data.condensed.normal_equations(filters, roots)
     inverse = linalg.pinvh(gram)
     patterns = la.matmul(inverse, crossed)
+    return denoised(
+        patterns, inverse.diagonal(), noise_left(data, weights, patterns, crossed)
+    )
+
+
+def noise_left(data: Spreads, weights: Array, patterns: Array, crossed: Array) -> Array:
+    """The variance that a regression leaves in each column, over its coverage."""
     totals = data.variances(weights) * data.freedom
     left = np.maximum(totals - la.column_products(patterns, crossed), NO_NOISE * totals)
-    errors = left * la.reciprocal(data.coverage) / max(data.freedom - len(filters), 1)
-    return denoised(patterns, inverse.diagonal(), errors)
+    return left * la.reciprocal(data.coverage) / max(data.freedom - len(patterns), 1)
 
 
 def denoised(patterns: Array, of_factors: Array, of_columns: Array) -> Array:

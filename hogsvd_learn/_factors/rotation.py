@@ -8,7 +8,7 @@ from .._linalg.routines import Array
 ROTATIONS = (None, "varimax")
 
 _MOST_STEPS = 300
-_SETTLED = 1e-7  # the relative gain of a step
+_SETTLED = 1e-6  # the relative gain of a step
 
 
 def varimax(patterns: Array) -> Array:

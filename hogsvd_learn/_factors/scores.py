@@ -21,6 +21,13 @@ _LEAST_BLOCK_ROWS = 4
 _MOST_MEMORY = 2
 
 
+def with_noise(covariances: Sequence[Array], noise: Array) -> ShrunkClasses:
+    """These lower triangles, each plus the noise, as the HO-GSVD takes them."""
+    blocks: list[Block] = [GramBlock(np.asfortranarray(C)) for C in covariances]
+    moments = SecondMoments(blocks, np.asfortranarray(sum(covariances)), ())
+    return ShrunkClasses.of(moments, len(blocks) * noise)
+
+
 class _Summed(NamedTuple):
     firsts: Array  # a row of each block that is summed
     sums: Array  # of its rows, and then of their products
@@ -75,9 +82,7 @@ class Scores:
             pooled = np.average(covariances, axis=0, weights=counts)
             pairs = zip(covariances, self.pooling, strict=True)
             covariances = [C + share * (pooled - C) for C, share in pairs]
-        blocks: list[Block] = [GramBlock(np.asfortranarray(C)) for C in covariances]
-        moments = SecondMoments(blocks, np.asfortranarray(sum(covariances)), ())
-        return ShrunkClasses.of(moments, len(blocks) * noise)
+        return with_noise(covariances, noise)
 
     def largest(self, labellings: Array) -> list[float]:
         """K's largest eigenvalue, if the rows had each of these labellings."""

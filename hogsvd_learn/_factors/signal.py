@@ -12,7 +12,7 @@ import numpy as np
 from .._extensions.selection import require_rank
 from .._linalg.routines import Array
 from .fit import Fit
-from .noise import NO_NOISE, Noise, class_levels
+from .noise import Noise, class_levels
 from .pooled_axes import Axes, PooledAxes
 from .spreads import Spreads
 
@@ -39,28 +39,38 @@ class Signal:
     levels: Array  # each class's noise, as a multiple of that
     cap_reason: str  # what capped the count, if more axes were beyond the edge
 
+    @property
+    def total_variance(self) -> float:
+        """Of the weighted rows, in equal units."""
+        return float(
+            np.sum(self.data.variances(self.noise.weights) * self.noise.multipliers**2)
+        )
+
 
 def find_signal(
     data: Spreads,
     n_components: int | None,
     refill: Refill | None = None,
+    least: int = 1,
 ) -> Signal:
-    """Without ``n_components``, the axes are those that stand out, or else the first.
+    """Without ``n_components``, the axes that stand out, but at least ``least``.
 
     ``refill`` gives the table again, with its gaps filled in from some axes.
     """
     require_rank(n_components, min(data.width, data.freedom))
-    cap, cap_reason = _cap(data.width, data.counts)
-    least = n_components or 1
+    cap, cap_reason = _cap(data)
+    least = n_components or min(least, data.width, data.freedom)
     pooled = PooledAxes(data, least, min(max(cap + 1, least), data.width))
 
     # To begin with, everything is taken for noise.
     noise = Noise.of(data, np.ones(len(data.units)), np.ones(len(data.counts)))
     fit = Fit.of(pooled, cap, data, noise, 0)
     fit = _with_gaps_settled(fit, refill) if refill else _with_noise_settled(fit)
-    values = fit.found.values
-    require_rank(n_components, int(np.sum(values > NO_NOISE * values[0])))
-    return _signal(fit, n_components, cap_reason)
+    require_rank(n_components, rank := len(fit.found.values))
+    n_real = int(np.sum(fit.margins > 0))
+    count = n_components or max(min(n_real, cap), min(least, rank))
+    is_capped = n_real > count and not n_components
+    return _signal(fit, count, cap_reason if is_capped else "")
 
 
 def _with_noise_settled(fit: Fit) -> Fit:
@@ -101,22 +111,23 @@ def _with_gaps_settled(fit: Fit, refill: Refill) -> Fit:
     return fit if is_sure.all() else refilled(fit, is_sure)
 
 
-def _cap(width: int, counts: Array) -> tuple[int, str]:
+def _cap(data: Spreads) -> tuple[int, str]:
+    n_values = np.median(data.coverage[data.spreads > 0]) * data.freedom
     caps = {
-        "half the columns that vary": width // 2,
-        "half the rows of the median class": int(np.median(counts)) // ROWS_A_FACTOR,
+        "half the columns that vary": data.width // 2,
+        "half the rows of the median class": int(np.median(data.counts))
+        // ROWS_A_FACTOR,
+        "half the values in the median column": int(n_values + 1) // ROWS_A_FACTOR,
         f"{_MOST_FACTORS}": _MOST_FACTORS,
     }
     reason = min(caps, key=caps.__getitem__)
     return max(caps[reason], 1), reason
 
 
-def _signal(fit: Fit, n_components: int | None, cap_reason: str) -> Signal:
-    data, cap, (variances, axes) = fit.data, fit.cap, fit.found
+def _signal(fit: Fit, count: int, cap_reason: str) -> Signal:
+    data, (variances, axes) = fit.data, fit.found
     (scores, codes), margins = fit.projection, fit.margins
-    is_real = margins > 0
-    count = n_components or min(max(np.count_nonzero(is_real), 1), cap)
-    chosen = np.argsort(~is_real, kind="stable")[:count]
+    chosen = np.argsort(margins <= 0, kind="stable")[:count]
     levels = class_levels(data, fit.noise, scores[:, : len(fit.kept.values)], codes)
     return Signal(
         data=data,
@@ -128,5 +139,5 @@ def _signal(fit: Fit, n_components: int | None, cap_reason: str) -> Signal:
         codes=codes,
         score_noise=fit.score_noise()[np.ix_(chosen, chosen)],
         levels=levels,
-        cap_reason=cap_reason if is_real.sum() > cap and not n_components else "",
+        cap_reason=cap_reason,
     )

@@ -28,8 +28,7 @@ class Training:
     def of(cls, rows: Rows, labels: Labels) -> "Training":
         is_gappy, wild = has_gaps(rows.X), np.empty(0, np.intp)
         if is_gappy:
-            check_finite(rows.X, rows.columns, allow_nan=True)
-            labels = _without(labels, np.flatnonzero(np.isnan(rows.X).all(axis=1)))
+            rows, labels, is_gappy = _without_empty_lines(rows, labels)
         while True:  # one wild row can hide a lesser one
             used = np.flatnonzero(labels.codes != SKIPPED)
             gappy = _gappy(rows, labels, used) if is_gappy else None
@@ -53,7 +52,20 @@ class Training:
                 "columns, or fit two classes at a time."
             )
         signal = find_signal(alike.without_signal(), n_components, alike.refilled)
-        return signal, self.gappy.regressed_on(signal)
+        return signal, self.gappy.filled_from(self.gappy.scores_on(signal))
+
+
+def _without_empty_lines(rows: Rows, labels: Labels) -> tuple[Rows, Labels, bool]:
+    """Empty rows are skipped, and empty columns made constant. Are any gaps left?"""
+    check_finite(rows.X, rows.columns, allow_nan=True)
+    is_gap = np.isnan(rows.X)
+    empty_rows, empty_columns = is_gap.all(axis=1), is_gap.all(axis=0)
+    labels = _without(labels, np.flatnonzero(empty_rows))
+    if is_gap[np.ix_(~empty_rows, ~empty_columns)].any():
+        return rows, labels, True
+    if empty_columns.any():
+        rows = replace(rows, X=np.where(empty_columns, rows.X.dtype.type(0), rows.X))
+    return rows, labels, False
 
 
 def _without(labels: Labels, rows: Array) -> Labels:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._linalg.routines import Array
 from .._warn import warn
+from .columns import is_from
 from .frames import is_dask
 
 _MOST_ROWS_NAMED = 5
@@ -59,10 +60,17 @@ def _places(names: Sequence[object]) -> dict[object, set[int]]:
     return places
 
 
-def name_rows(X: Any, positions: Array) -> str:
+def row_names(X: Any) -> Any:
+    """The index of a pandas object, an AnnData or a MuData; or None."""
+    if is_from(X, "anndata") or is_from(X, "mudata"):
+        return getattr(X, "obs_names", None)
+    return X.index if isinstance(X, pd.Series | pd.DataFrame) else None
+
+
+def name_rows(names: Any, positions: Array) -> str:
     """The first few of these rows, by position and by any index."""
     first = positions[:_MOST_ROWS_NAMED]
-    index = f" (index {X.index[first].tolist()})" if isinstance(X, pd.DataFrame) else ""
+    index = "" if names is None else f" (index {names[first].tolist()})"
     more = f" and {len(positions) - len(first)} more" * (len(positions) > len(first))
     return f"Row {', '.join(map(str, first))}{index}{more}"
 

@@ -185,6 +185,11 @@ def eigh(h: Array) -> tuple[Array, Array]:
     return values[::-1], np.asfortranarray(vectors[:, ::-1])
 
 
+def largest_eigenvalue(h: Array) -> float:
+    last = (len(h) - 1,) * 2
+    return float(linalg.eigvalsh(h, subset_by_index=last, check_finite=False)[0])
+
+
 def eigenvalues_and_projections(
     h: Array, rows: Array, dtype: type = np.float64
 ) -> tuple[Array, Array]:

@@ -62,6 +62,14 @@ class WithinClasses:
         visit = partial(_normal_equations, self.means, filters, roots)
         return self.source.reduce(visit, _add_pairs)
 
+    def crossed_with(self, scores: Array) -> Array:
+        """ZᵀA, for one class of rows in memory, and scores Z of mean zero."""
+        assert isinstance(self.source, Table)
+        total, start = np.zeros((self.source.shape[1], scores.shape[1])), 0
+        for block in self.source.row_blocks(scores.shape[1]):
+            total += times(block.X.T, scores[start : (start := start + block.shape[0])])
+        return total.T
+
     def explained_squares(
         self, filters: Array, patterns: Array, precisions: Array
     ) -> Array:

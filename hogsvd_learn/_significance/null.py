@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
@@ -13,12 +14,16 @@ from .._linalg.threads import blas_threads_for
 from .._warn import warn
 from .shuffles import Shuffler
 
-# Of several labellings of the samples, which are the rows of an array.
-Statistic = Callable[[Array], list[float]]
+# Of several shuffles, which run along the first axis.
+Statistic = Callable[[Array], list[Any]]
 
 _BATCH = 10  # shuffles; few enough to keep the workers busy and the progress bar moving
 # A statistic must beat a shuffle's by more than their rounding: relative, and absolute.
 _TIE = (1e-7, 1e-12)
+
+
+class Shuffles(Protocol):
+    def shuffled(self, seed: int) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class Null:
         cls,
         statistic: Statistic,
         size: int,
-        shuffler: Shuffler,
+        shuffler: Shuffles,
         seeds: Array,
         n_jobs: int | None,
         verbose: bool,
@@ -39,7 +44,7 @@ class Null:
 
         ``size`` is that of its square matrices.
         """
-        values: list[float] = []
+        values: list[Any] = []
         with (
             blas_threads_for(size),  # for workers that are threads
             tqdm(total=len(seeds), unit="shuffle", disable=not verbose) as progress,
@@ -51,6 +56,15 @@ class Null:
                 values.extend(batch)
                 progress.update(len(batch))
         return cls(np.array(values))
+
+    def combined(self) -> tuple["Null", Callable[[Array], Array]]:
+        """Of several statistics a shuffle: the largest, once each is standardised.
+
+        With it comes what standardises any other values of them.
+        """
+        means, spreads = self.values.mean(axis=0), self.values.std(axis=0) + _TIE[1]
+        largest = ((self.values - means) / spreads).max(axis=1)
+        return Null(largest), lambda values: (values - means) / spreads
 
     def tied_with(self, statistic: float, observed: float) -> "Null":
         """Raise to ``observed`` each value that reaches the true labels' statistic."""
@@ -78,8 +92,8 @@ class Null:
 
 
 def _batch(
-    statistic: Statistic, size: int, shuffler: Shuffler, seeds: Array
-) -> list[float]:
+    statistic: Statistic, size: int, shuffler: Shuffles, seeds: Array
+) -> list[Any]:
     with blas_threads_for(size):
         return statistic(np.array([shuffler.shuffled(seed) for seed in seeds]))
 

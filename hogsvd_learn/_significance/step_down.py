@@ -1,6 +1,6 @@
-"""Which directions differ between the classes, tested in rounds.
+"""Which directions are more than chance, tested in rounds.
 
-A real difference also widens the shuffles' spread, and so hides weaker ones. Each round
+A real one also widens the shuffles' spread, and so hides weaker ones. Each round
 therefore sets aside what the last one found, and tests the rest again.
 """
 
@@ -17,9 +17,13 @@ _MOST_ROUNDS = 4  # later ones seldom find anything
 
 @dataclass(frozen=True)
 class Verdict:
-    n_real: int  # how many of the leading directions differ
+    found_pvalues: Array  # of the leading directions that are significant
     # Each round's null, and the p-value that it took to reach that round.
     rounds: list[tuple[Null, float]]
+
+    @property
+    def n_real(self) -> int:
+        return len(self.found_pvalues)
 
     @property
     def first_null(self) -> Null:
@@ -33,19 +37,19 @@ class Verdict:
 
 
 def step_down(
-    observed: Array, null_without: Callable[[int], Null], alpha: float
+    test_without: Callable[[int], tuple[Array, Null]], most: int, alpha: float
 ) -> Verdict:
-    """Test these falling statistics.
+    """``test_without`` sets that many of ``most`` directions aside.
 
-    ``null_without`` gives the null once that many leading directions are set aside.
+    It gives the statistics of the others, falling, and their null.
     """
-    n_real, toll = 0, 0.0
+    found = np.empty(0)
     rounds: list[tuple[Null, float]] = []
-    while n_real < len(observed) and len(rounds) < _MOST_ROUNDS:
-        null = null_without(n_real)
+    while len(rounds) < _MOST_ROUNDS:
+        (observed, null), toll = test_without(len(found)), found.max(initial=0)
         rounds.append((null, toll))
-        pvalues = null.pvalues(observed[n_real:])
-        if not (found := pvalues[pvalues <= alpha]).size:
+        pvalues = np.maximum(null.pvalues(observed), toll)
+        found = np.append(found, pvalues[pvalues <= alpha])
+        if not pvalues.size or pvalues[0] > alpha or len(found) == most:
             break
-        n_real, toll = n_real + len(found), max(toll, found.max())
-    return Verdict(n_real, rounds)
+    return Verdict(found, rounds)

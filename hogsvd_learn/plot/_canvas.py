@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._estimators.base import FittedComponents
+from .._estimators.base import BaseTransformer
+from .._estimators.multiview import MultiviewHOGSVD
 from .._linalg.routines import Array
 from .._result import HOGSVDResult
 
@@ -87,8 +88,13 @@ def checked_names(names: Any, count: int, argument: str) -> Sequence[object]:
     return listed
 
 
-def fitted(model: Any) -> Any:
-    if not isinstance(model, FittedComponents):
+def fitted(model: Any, *, takes_views: bool = False) -> Any:
+    if isinstance(model, MultiviewHOGSVD) and not takes_views:
+        raise ValueError(
+            "This display compares classes, which a MultiviewHOGSVD does not have. Use "
+            "FactorDisplay or ScoresDisplay."
+        )
+    if not isinstance(model, BaseTransformer):
         raise ValueError(
             f"This display takes a fitted estimator of hogsvd_learn; got "
             f"{type(model).__name__}. From a Pipeline, pass the step, such as "

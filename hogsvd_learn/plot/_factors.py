@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
 
 from .._estimators.factor import FactorHOGSVD
+from .._estimators.multiview import MultiviewHOGSVD
 from .._extensions.selection import classes_in_turn
 from .._input.parameters import check_count
 from .._linalg.routines import Array
@@ -14,6 +16,7 @@ from . import _canvas as canvas
 
 _CELL = (0.42, 0.27)  # inches
 _LETTER = 0.07  # the width of a small one
+_LINE = 0.15  # the height of one of its lines
 _SIGNS = {1: "+", 0: "", -1: "−"}
 
 
@@ -22,7 +25,8 @@ class FactorDisplay:
 
     Each row is a factor, grouped by kind and labelled with its leading columns. Those
     of one sign rise together, and move against the others. A dot marks each class that
-    uses the factor. The shading is on a square-root scale.
+    uses the factor. The shading is on a square-root scale. For a
+    :class:`~hogsvd_learn.MultiviewHOGSVD`, the views take the place of the classes.
 
     Parameters
     ----------
@@ -38,6 +42,8 @@ class FactorDisplay:
         How many there are in all, if these are only some.
     signs : list of n_shown lists of numbers, optional
         Each leading column's sign is written before its name.
+    feature_views : list of n_shown lists of names, optional
+        Each leading column's view. Those of one view get a line of their own.
 
     Attributes
     ----------
@@ -56,6 +62,7 @@ class FactorDisplay:
         class_names: Sequence[object],
         n_factors: int | None = None,
         signs: Sequence[Sequence[float]] | None = None,
+        feature_views: Sequence[Sequence[object]] | None = None,
     ) -> None:
         self.explained_variance_ratio = explained_variance_ratio
         self.membership = membership
@@ -65,6 +72,7 @@ class FactorDisplay:
         self.class_names = class_names
         self.n_factors = n_factors
         self.signs = signs
+        self.feature_views = feature_views
 
     @classmethod
     def from_estimator(
@@ -76,24 +84,27 @@ class FactorDisplay:
         n_features: int = 3,
         ax: Any = None,
     ) -> Self:
-        """Plot a fitted :class:`~hogsvd_learn.FactorHOGSVD`.
+        """Plot a fitted model's factors.
 
         Parameters
         ----------
-        model : fitted FactorHOGSVD
+        model : fitted FactorHOGSVD or MultiviewHOGSVD
         components : str or list, optional
             The factors to draw: a kind, their positions or names, or a boolean for
             each, such as ``component_stability(...)["correlation"] > 0.7``.
         max_factors : int, default=30
             The most to draw. If there are more, the first few of each kind are drawn.
         n_features : int, default=3
-            How many columns to name for each factor, as ``top_features`` ranks them.
+            How many columns to name for each factor, and in each view, as
+            ``top_features`` ranks them.
         ax : matplotlib Axes, optional
         """
-        if not isinstance(canvas.fitted(model), FactorHOGSVD):
+        has_views = isinstance(canvas.fitted(model, takes_views=True), MultiviewHOGSVD)
+        if not (has_views or isinstance(model, FactorHOGSVD)):
             raise ValueError(
-                f"FactorDisplay takes a FactorHOGSVD; got {type(model).__name__}. For "
-                "the other estimators, use SpectrumDisplay or ComponentsDisplay."
+                "FactorDisplay takes a FactorHOGSVD or a MultiviewHOGSVD; got "
+                f"{type(model).__name__}. For the other estimators, use "
+                "SpectrumDisplay or ComponentsDisplay."
             )
         check_count(max_factors, "max_factors", optional=False)
         check_count(n_features, "n_features", optional=False)
@@ -106,17 +117,20 @@ class FactorDisplay:
             )
         kinds = np.unique(model.component_kinds_[chosen], return_inverse=True)[1]
         shown = chosen[np.sort(classes_in_turn(kinds)[:max_factors])]
-        top = model.top_features(n_features)
-        names, weights = top["feature"].to_numpy(object), top["weight"].to_numpy()
+        by_factor = model.top_features(n_features).groupby("component")
+        tops = [
+            by_factor.get_group(name) for name in model.get_feature_names_out()[shown]
+        ]
         return cls(
             model.explained_variance_ratio_[:, shown],
             membership=model.membership_[:, shown],
             kinds=model.component_kinds_[shown].tolist(),
             numbers=shown.tolist(),
-            leading_features=names.reshape(k, -1)[shown].tolist(),
-            class_names=model.classes_.tolist(),
+            leading_features=[top["feature"].tolist() for top in tops],
+            class_names=(model.views_ if has_views else model.classes_).tolist(),
             n_factors=k,
-            signs=np.sign(weights).reshape(k, -1)[shown].tolist(),
+            signs=[np.sign(top["weight"]).tolist() for top in tops],
+            feature_views=[top["view"].tolist() for top in tops] if has_views else None,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -128,9 +142,11 @@ class FactorDisplay:
         longest = max(len(canvas.short(name)) for name in names)
         width = max(n_classes * _CELL[0], 1.5)
         is_slanted = longest * _LETTER > 0.9 * width / n_classes
+        lines = [text.split("\n") for text in leading]
+        self._row_height = _CELL[1] + _LINE * (max(map(len, lines)) - 1)
         inches = (
-            1.4 + width + _LETTER * max(map(len, leading)),
-            1.2 + max(k, 3) * _CELL[1] + is_slanted * 0.7 * _LETTER * longest,
+            1.4 + width + _LETTER * max(len(line) for row in lines for line in row),
+            1.2 + max(k, 3) * self._row_height + is_slanted * 0.7 * _LETTER * longest,
         )
         self.ax_ = ax = canvas.axes_or_new(ax, inches)
         self.figure_ = ax.figure
@@ -163,7 +179,15 @@ class FactorDisplay:
             row[:] = [
                 _SIGNS[np.sign(s)] + name for s, name in zip(signs, row, strict=True)
             ]
-        return [", ".join(row) for row in rows]
+        if self.feature_views is None:
+            return [", ".join(row) for row in rows]
+        return [
+            "\n".join(
+                f"{canvas.short(view)}: " + ", ".join(name for _, name in pairs)
+                for view, pairs in groupby(zip(views, row, strict=True), itemgetter(0))
+            )
+            for row, views in zip(rows, self.feature_views, strict=True)
+        ]
 
     def _label_rows(self, leading: Sequence[str]) -> None:
         ax, start = self.ax_, 0
@@ -183,10 +207,11 @@ class FactorDisplay:
 
     def _draw_key(self) -> None:
         ax, k = self.ax_, len(self.kinds)
-        rows = max(k, 3)  # as the figure was sized
+        rows = max(k, 3) * self._row_height / _CELL[1]  # as the figure was sized
         scale = ax.inset_axes((0, -1 / rows, 1, 0.45 / rows))
         bar = self.figure_.colorbar(self.image_, cax=scale, orientation="horizontal")
-        label = "variance explained (%)\n● the class uses the factor"
+        user = "class" if self.feature_views is None else "view"
+        label = f"variance explained (%)\n● the {user} uses the factor"
         if (self.n_factors or k) > k:
             label += f"\n{k} of {self.n_factors} factors shown"
         bar.set_label(label, fontsize="small")

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.classes import encode
 from .._input.labels import read_labelled
@@ -59,34 +60,26 @@ class ScoresDisplay:
         ----------
         model : fitted estimator
             Any but :class:`~hogsvd_learn.HOGSVDSpatialFilter`.
-        X : array-like of shape (n_samples, n_features)
+        X : array-like of shape (n_samples, n_features), or views
         y : array-like of shape (n_samples,)
-            What to colour by. These need not be the labels that ``fit`` saw.
+            What to colour by. These need not be the labels that ``fit`` saw. With
+            views, a series is matched to the samples by name, and None gives one
+            colour.
         components : pair of int, default=(0, 1)
             The components for the horizontal and the vertical axis.
         ax : matplotlib Axes, optional
         """
-        if isinstance(canvas.fitted(model), HOGSVDSpatialFilter):
+        if isinstance(canvas.fitted(model, takes_views=True), HOGSVDSpatialFilter):
             raise ValueError(
                 "ScoresDisplay takes an estimator of tables, not of trials. Plot two "
                 "columns of the filter's transform with matplotlib's scatter."
             )
         pair = _checked_pair(components, model.n_components_)
-        rows, labels = read_labelled(X, y, None)
-        rows.check_columns(model)
-        source = source_of(model._without_gaps(rows), labels)
-        require_finite(source)
-        # One pass gives rows and labels together, so that Dask cannot part them.
-        means = np.tile(model.mean_, (len(labels.classes), 1))
-        scores, codes = WithinClasses(source, labels.codes, means).project(
-            model.filters_[pair]
-        )
-        scores += np.broadcast_to(model._intercepts, model.n_components_)[pair]
+        read = _of_views if isinstance(model, MultiviewHOGSVD) else _of_rows
+        scores, labels = read(model, X, y, pair)
         table = model.describe()
-        names = [
-            _axis_label(k, table.iloc[k], model.component_classes_[k]) for k in pair
-        ]
-        return cls(scores, labels.classes[codes], axis_labels=names).plot(ax)
+        names = [_axis_label(k, table.iloc[k]) for k in pair]
+        return cls(scores, labels, axis_labels=names).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
@@ -126,6 +119,27 @@ class ScoresDisplay:
         return self
 
 
+def _of_rows(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:
+    rows, labels = read_labelled(X, y, None)
+    rows.check_columns(model)
+    source = source_of(model._without_gaps(rows), labels)
+    require_finite(source)
+    # One pass gives rows and labels together, so that Dask cannot part them.
+    means = np.tile(model.mean_, (len(labels.classes), 1))
+    scores, codes = WithinClasses(source, labels.codes, means).project(
+        model.filters_[pair]
+    )
+    scores += np.broadcast_to(model._intercepts, model.n_components_)[pair]
+    return scores, labels.classes[codes]
+
+
+def _of_views(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:
+    views = model._fitted_views(X)
+    labels = ["samples"] * views.n_samples if y is None else views.in_order(y)
+    classes, codes = encode(labels, views.n_samples)
+    return np.asarray(model.transform(views))[:, pair], classes[codes]
+
+
 def _checked_pair(components: Any, count: int) -> Array:
     pair = np.asarray(components)
     is_valid = pair.shape == (2,) and pair.dtype.kind in "iu"
@@ -138,8 +152,9 @@ def _checked_pair(components: Any, count: int) -> Array:
     return pair % count
 
 
-def _axis_label(number: int, row: Any, owner: object) -> str:
-    kind, owner = row["kind"], canvas.short(owner)
+def _axis_label(number: int, row: Any) -> str:
+    kind = row["kind"]
+    owner = canvas.short(row["used_by"][0] if "used_by" in row else row["class"])
     if kind == "partial":
         note = "used by " + canvas.short(", ".join(map(str, row["used_by"])))
     else:

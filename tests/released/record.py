@@ -17,6 +17,7 @@ from hogsvd_learn import (
     FactorHOGSVD,
     HOGSVDSpatialFilter,
     IncrementalHOGSVD,
+    MultiviewHOGSVD,
     datasets,
     plot,
     theory,
@@ -52,6 +53,9 @@ def fitted():
         "FactorHOGSVD": FactorHOGSVD(2, random_state=0).fit(X.cumsum(axis=1), y),
         "HOGSVDCV": HOGSVDCV(2, cv=2).set_output(transform="pandas").fit(X, y),
         "HOGSVDSpatialFilter": filters,
+        "MultiviewHOGSVD": MultiviewHOGSVD(2, views=list("uvuvv"), random_state=0).fit(
+            X.cumsum(axis=1)
+        ),
         "IncrementalHOGSVD": IncrementalHOGSVD(3, shrinkage=0.2).fit(X, y),
         # One class is a triangle, one is still rows, and one has yet to appear.
         "mid_stream": IncrementalHOGSVD(3, center="global").partial_fit(
@@ -62,6 +66,23 @@ def fitted():
 
 def behaviour(model):
     """What a user can get from the model, as plain arrays."""
+    found = of_views(model) if isinstance(model, MultiviewHOGSVD) else of_classes(model)
+    found |= {name: value for name, value in vars(model).items() if name.endswith("_")}
+    found |= found.pop("cv_results_", {})
+    arrays = {name: np.asarray(value) for name, value in found.items()}
+    return {k: a.astype(str) if a.dtype == object else a for k, a in arrays.items()}
+
+
+def of_views(model):
+    scores = model.transform(sample()[0].assign(b=np.nan))
+    return {
+        "transform": scores,
+        "inverse_transform": model.inverse_transform(scores),
+        "top_features": model.top_features(2)["feature"],
+    }
+
+
+def of_classes(model):
     X, y = sample()
     if isinstance(model, HOGSVDSpatialFilter):
         X, y, found = as_trials(X), y[::4], {}
@@ -77,10 +98,7 @@ def behaviour(model):
     found["sides"] = model.top_features(1, by="pattern")["owner_side"]
     with warnings.catch_warnings(action="ignore"):  # format 1 may lack the norms
         found["loadings"] = model.top_features(2)["feature"]
-    found |= {name: value for name, value in vars(model).items() if name.endswith("_")}
-    found |= found.pop("cv_results_", {})
-    arrays = {name: np.asarray(value) for name, value in found.items()}
-    return {k: a.astype(str) if a.dtype == object else a for k, a in arrays.items()}
+    return found
 
 
 def signatures():

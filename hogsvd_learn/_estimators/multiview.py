@@ -1,0 +1,376 @@
+"""The factors that several tables about the same samples share."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags
+
+from .._factors.gaps import filled_rows, has_gaps
+from .._factors.rotation import ROTATIONS
+from .._factors.sharing import shared_directions
+from .._factors.view_patterns import ViewFactors, combined, in_columns
+from .._factors.view_signal import ViewSignal
+from .._factors.views import own_group, shared_groups
+from .._input import parameters
+from .._input.names import row_names
+from .._input.rows import Rows
+from .._input.view_checks import check_view_columns, require_overlap
+from .._input.views import View, Views, in_view, sample_names
+from .._linalg.routines import Array, reciprocal
+from .._linalg.threads import blas_threads_for
+from .._passes.table import project
+from .._progress import showing
+from .._significance.null import Null, check_level
+from .._tables import ComponentTable, check_ranking, column_labels, loadings
+from .base import BaseTransformer, checked_generator
+from .factor import indices_by_kind
+from .factor_warnings import review_views
+
+
+class MultiviewHOGSVD(BaseTransformer):
+    """The factors of several tables about the same samples, and which tables show each.
+
+    Each table is a *view*, such as the genes or the proteins of some tumours. A factor
+    is a score for each sample, with a pattern in each view that uses it. ``fit`` finds
+    each view's signal, tests what the views share against shuffles of their samples,
+    and takes the HO-GSVD of that to part the factors that different views share.
+
+    The views may differ in width and in units, and may lack samples or values. The
+    samples must be independent, so average a subject's repeated measurements first.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        How many factors to keep, the strongest shared ones first. The default is all
+        that are shared or stand out from the noise.
+    views : array-like of shape (n_features,), optional
+        The view of each column, if X is one table without a two-level column index.
+    rotation : {None, "varimax"}, default=None
+        Factors that the same views use are principal axes, which mix whatever is of
+        like strength. "varimax" turns them until each rests on columns of its own. Use
+        it if you want to name them.
+    alpha : float, default=0.05
+        The significance level. The chance that a factor is called shared, when it is
+        not, is about ``alpha``.
+    n_permutations : int, default=199
+        How many times to shuffle the samples. It must be at least ``1 / alpha - 1``.
+    n_jobs, random_state, verbose
+        As for :class:`FactorHOGSVD`.
+
+    Attributes
+    ----------
+    views_ : ndarray of shape (n_views,)
+        The views' names. Those of a list are numbered from 0.
+    membership_ : ndarray of shape (n_views, n_components)
+        Whether each view uses each factor.
+    component_kinds_ : ndarray of shape (n_components,)
+        "common" if all the views use the factor, "partial" if several do, and
+        "isolated" if it was not shown to be shared. It is "unclear" if it may be only
+        noise. The factors come in this order, and the strongest of a kind first.
+    pvalues_ : ndarray of shape (n_components,)
+        A small value says that the factor is shared by at least two views. They are
+        already corrected for testing many factors, and are NaN for an unshared one.
+    components_ : ndarray of shape (n_components, n_features)
+        Each factor's pattern over the columns of all the views, in their units. It is
+        zero in a view that does not use the factor.
+    explained_variance_ratio_ : ndarray of shape (n_views, n_components)
+        The fraction of a view's variance that a factor explains by itself, on
+        standardised columns.
+    total_explained_variance_ratio_ : ndarray of shape (n_views,)
+        The fraction that all the factors explain together.
+    mean_ : ndarray of shape (n_features,)
+        Each column's mean.
+    n_components_, n_features_in_, feature_names_in_
+        As for :class:`HOGSVD`. The names are there only if X was one table.
+
+    Examples
+    --------
+    >>> from hogsvd_learn import MultiviewHOGSVD
+    >>> from hogsvd_learn.datasets import make_views
+    >>> views = make_views(random_state=0)
+    >>> MultiviewHOGSVD(random_state=0).fit(views).component_kinds_.tolist()
+    ['common', 'common', 'partial', 'isolated', 'isolated']
+    """
+
+    views_: Array
+    membership_: Array
+    component_kinds_: Array
+    pvalues_: Array
+    explained_variance_ratio_: Array
+    mean_: Array
+    _filters: Array
+    _agreement: Array
+    _noise_precisions: Array
+    _column_norms: Array
+    _column_views: Array  # each column's position in views_
+    _view_columns: list[list[object] | None]
+    _form: str  # how X came: as a "dict", a "list" or one "table"
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        views: Any = None,
+        rotation: str | None = None,
+        alpha: float = 0.05,
+        n_permutations: int = 199,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.views = views
+        self.rotation = rotation
+        self.alpha = alpha
+        self.n_permutations = n_permutations
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the factors, and test which of them the views share.
+
+        Parameters
+        ----------
+        X : dict or list of tables, MuData, or one table
+            Each view has a row for each sample, and may be sparse or have NaN. Pandas
+            frames and AnnData are matched by their index. Arrays are matched by
+            position, with a row of NaN for an absent sample. A search can split only
+            one table, such as ``pd.concat(views, axis=1)``.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        parameters.check_count(self.n_components, "n_components")
+        parameters.check_choice(self.rotation, "rotation", ROTATIONS)
+        check_level(self.n_permutations, self.alpha)
+        seeds = checked_generator(self.random_state).randint(
+            2**31, size=self.n_permutations
+        )
+        given = Views.read(X, self.views)
+        require_overlap(given)
+
+        null_of = partial(
+            Null.of, seeds=seeds, n_jobs=self.n_jobs, verbose=self.verbose
+        )
+        with showing(self.verbose):
+            least = self.n_components or 1
+            views = [
+                ViewSignal.of(view, given.n_samples, least) for view in given.views
+            ]
+        with blas_threads_for(max(view.n_tested for view in views)):
+            directions = shared_directions(views, null_of, self.alpha)
+            shared = shared_groups(views, *directions, self.rotation)
+            own = [own_group(v, i, shared, self.rotation) for i, v in enumerate(views)]
+        found, total = in_columns(views, shared + own, self.n_components)
+        review_views(given, views, found.is_real)
+        form = (
+            "table"
+            if given.whole
+            else "list"
+            if isinstance(X, list | tuple)
+            else "dict"
+        )
+        own_state = {"total_explained_variance_ratio_": total, "_form": form}
+        self._replace_state(_state(given, views, found) | own_state)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Give each sample's scores, from whichever views it has.
+
+        Parameters
+        ----------
+        X : dict or list of tables, MuData, or one table
+            As for ``fit``. A view may be left out of a dict, or be None in a list.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            A score is 0 if none of the sample's views uses the factor. Named samples
+            are in the order in which they first appear in the views, and
+            ``set_output(transform="pandas")`` gives their names.
+        """
+        given = self._fitted_views(X)
+        sums, counts = np.zeros((2, given.n_samples, self.n_components_))
+        for view in given.views:
+            number = self.views_.tolist().index(view.name)
+            with in_view(view.name):
+                sums[view.samples] += self._versions(view, number)
+            counts[view.samples[view.is_present]] += self.membership_[number]
+        return combined(sums, counts, self.membership_.sum(axis=0), self._agreement)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Give all the views that these scores imply, and so predict an absent one.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components)
+            Scores, as ``transform`` gives them.
+
+        Returns
+        -------
+        dict or list of tables, or one table
+            As ``fit`` was given them; a MuData gives a dict. A table that had column
+            names is a data frame, with the index of X if it has one.
+        """
+        self._require_fitted()
+        scores = Rows.read(X)
+        scores.require_in_memory("inverse_transform")
+        scores.check_coordinates(list(self.get_feature_names_out()), None)
+        zeros = np.zeros(self.n_components_)
+        whole = project(scores.X, self.components_.T, zeros, None, self.mean_)
+
+        def named(values: Array, columns: list[object] | None) -> Any:
+            if columns is None:
+                return values
+            return pd.DataFrame(values, row_names(X), pd.Index(columns))
+
+        if self._form == "table":
+            return named(whole, self._columns)
+        tables = {
+            name: named(whole[:, self._column_views == i], self._view_columns[i])
+            for i, name in enumerate(self.views_.tolist())
+        }
+        if self._form == "list":
+            return [tables.get(i) for i in range(max(tables) + 1)]
+        return tables
+
+    def describe(self) -> pd.DataFrame:
+        """Tabulate the factors, one in each row.
+
+        Returns
+        -------
+        DataFrame
+            It is indexed by the factors' names, and has these columns.
+
+            - ``kind``: "common", "partial", "isolated" or "unclear".
+            - ``used_by``: the views that use the factor, as a tuple.
+            - ``pvalue``: small if it is shared, as in ``pvalues_``.
+            - ``explained_<view>``: the fraction of that view's variance that it
+              explains.
+        """
+        self._require_fitted()
+        users = [tuple(self.views_[column].tolist()) for column in self.membership_.T]
+        table = {
+            "kind": self.component_kinds_,
+            "used_by": users,
+            "pvalue": self.pvalues_,
+        }
+        ratios = zip(self.views_.tolist(), self.explained_variance_ratio_, strict=True)
+        table |= {f"explained_{name}": ratio for name, ratio in ratios}
+        return pd.DataFrame(
+            table, pd.Index(self.get_feature_names_out(), name="component")
+        )
+
+    def top_features(self, k: int = 10, by: str = "loading") -> pd.DataFrame:
+        """List the columns that matter most in each factor, in each view that uses it.
+
+        Parameters
+        ----------
+        k : int, default=10
+            How many columns to list for each factor and view.
+        by : {"loading", "pattern", "filter"}, default="loading"
+            What to rank by, as in :meth:`HOGSVD.top_features`.
+
+        Returns
+        -------
+        DataFrame
+            Its columns are ``component``, ``view``, ``rank``, ``feature``, ``weight``
+            and ``loading``. A loading is close to the column's correlation with the
+            factor, and columns whose loadings have one sign rise together.
+        """
+        self._require_fitted()
+        check_ranking(k, by)
+        names, norms = self.get_feature_names_out(), self._column_norms
+        ranked = (
+            loadings(self.components_, norms) if by == "loading" else self.components_
+        )
+        ranked = self._filters * norms if by == "filter" else ranked
+        tables = []
+        for factor, view in np.argwhere(self.membership_.T):
+            own = np.flatnonzero(self._column_views == view)
+            labels = column_labels(self._view_columns[view], len(own))
+            part, table = (
+                np.ix_([factor], own),
+                ComponentTable(names[[factor]], self.views_[[view]]),
+            )
+            tables.append(
+                table.top_features(
+                    k, ranked[part], self.components_[part], norms[own], labels
+                )
+            )
+        return pd.concat(tables, ignore_index=True).rename(columns={"class": "view"})
+
+    def _fitted_views(self, X: Any) -> Views:
+        self._require_fitted()
+        has_levels = isinstance(X, pd.DataFrame) and X.columns.nlevels > 1
+        labels = self.views_[self._column_views]
+        given = Views.read(X, None if has_levels and self.views is None else labels)
+        widths = np.bincount(self._column_views)
+        check_view_columns(given, self.views_.tolist(), widths, self._view_columns)
+        return given
+
+    def _versions(self, view: View, number: int) -> Array:
+        own, X = self._column_views == number, view.rows.X
+        if has_gaps(X):
+            patterns = self.components_[self.membership_[number]][:, own]
+            X = filled_rows(X, self.mean_[own], patterns, self._noise_precisions[own])
+        versions = project(X, self._filters[:, own], self.mean_[own], view.rows.columns)
+        return versions * view.is_present[:, None]
+
+    def _indices_of(self, components: Any) -> Array:
+        return indices_by_kind(
+            components, self.component_kinds_, self.get_feature_names_out()
+        )
+
+    def _row_names(self, X: Any) -> Any:
+        return sample_names(X)
+
+    @property
+    def _users(self) -> Array:
+        return self.membership_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
+
+
+def _state(given: Views, views: list[ViewSignal], found: ViewFactors) -> dict[str, Any]:
+    numbers = np.arange(len(views)).repeat([view.rows.width for view in given.views])
+    # The columns of one table go back to their own places.
+    order = np.argsort(given.places) if given.places is not None else slice(None)
+    tables, signals = [v.training.data for v in views], [v.signal for v in views]
+    names = np.fromiter((view.name for view in given.views), object)
+    columns = {"n_features_in_": len(numbers), "_columns": None}
+    n_users = found.membership.sum(axis=1)
+    tests = ~found.is_real, n_users == 1, n_users < len(views)
+    return (given.whole.column_state() if given.whole else columns) | {
+        "views_": names,
+        "n_components_": len(n_users),
+        "_n_features_out": len(n_users),
+        "components_": found.patterns[:, order],
+        "membership_": found.membership.T,
+        "component_kinds_": np.select(
+            tests, ["unclear", "isolated", "partial"], "common"
+        ),
+        "pvalues_": found.pvalues,
+        "explained_variance_ratio_": found.explained.T,
+        "mean_": np.hstack([s.data.rows.means[0] * s.data.units for s in signals])[
+            order
+        ],
+        "_filters": found.filters[:, order],
+        "_agreement": found.agreement,
+        "_noise_precisions": np.hstack([s.noise.precisions(s.data) for s in signals])[
+            order
+        ],
+        "_column_norms": np.hstack(
+            [t.spreads * t.units * np.sqrt(reciprocal(t.coverage)) for t in tables]
+        )[order],
+        "_column_views": numbers[order],
+        "_view_columns": [view.rows.columns for view in given.views],
+    }

@@ -1,0 +1,78 @@
+"""The signal of one view, found by itself on the samples that it has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .._input.labels import SKIPPED, Labels
+from .._input.views import View, in_view
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .rotation import varimax
+from .signal import Signal, find_signal
+from .training import Training
+
+# A narrow view, such as clinical values, may have no factor of its own and still go
+# with another view's. So it gets an axis for every few samples, whatever its noise.
+_NARROW, _SAMPLES_AN_AXIS, _MOST_SPARE = 200, 10, 30
+
+
+@dataclass(frozen=True)
+class ViewSignal:
+    training: Training
+    signal: Signal
+    samples: Array  # those that the view has, and that are not wild
+    scores: Array  # uncorrelated and of unit variance on those; zero for the others
+    n_tested: int  # how many of the axes may be shared
+
+    @classmethod
+    def of(cls, view: View, n_samples: int, least: int) -> "ViewSignal":
+        """It has at least ``least`` axes, if its rank allows."""
+        codes = np.zeros(len(view.samples), np.int8)
+        with in_view(view.name):
+            training = Training.of(view.rows, Labels.of(np.zeros(1), codes, None))
+            samples = view.samples[training.labels.codes != SKIPPED]
+            is_narrow = training.data.width <= min(len(samples) / 2, _NARROW)
+            n_spare = min(
+                max(is_narrow * len(samples) // _SAMPLES_AN_AXIS, 1), _MOST_SPARE
+            )
+            refill = training.gappy.refilled if training.gappy else None
+            signal = find_signal(training.data, None, refill, max(n_spare, least))
+        scores = np.zeros((n_samples, len(signal.axes)))
+        scores[samples] = signal.scores / np.sqrt(signal.variances)
+        n_real = int(np.sum(signal.margins > 0))
+        n_tested = min(max(n_real, n_spare), len(signal.axes))
+        return cls(training, signal, samples, scores, n_tested)
+
+    @property
+    def n_real(self) -> int:
+        """How many of the axes stand out from the noise."""
+        return int(np.sum(self.signal.margins > 0))
+
+    @property
+    def tested(self) -> Array:
+        return self.scores[:, : self.n_tested]
+
+    @property
+    def weights(self) -> Array:
+        """Strong axes count for more, but not so much that they drown the others."""
+        variances = self.signal.variances[: self.n_tested]
+        weights = np.sqrt(variances / (variances + variances.mean()))
+        return weights / weights.max()
+
+    def sparse_factors(self) -> Array:
+        """Unit columns that combine the tested axes into their varimax factors."""
+        k = max(self.n_real, 1)
+        turn = varimax(self.signal.axes[:k]).T * np.sqrt(
+            self.signal.variances[:k, None]
+        )
+        return linalg.block_diag(
+            turn / la.column_norms(turn), np.eye(self.n_tested - k)
+        )
+
+    def fitted_to(self, factors: Array) -> Array:
+        """The correlations of the tested axes with these columns, on its samples."""
+        own = factors[self.samples] - factors[self.samples].mean(axis=0)
+        own *= la.reciprocal(la.column_norms(own) * np.sqrt(len(own) - 1))
+        return la.matmul(self.tested[self.samples].T, own)

@@ -1,0 +1,188 @@
+"""Several tables about the same samples, with their rows matched up."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._linalg.routines import Array
+from .columns import is_from
+from .frames import read_vector
+from .names import row_names
+from .rows import Rows
+
+
+@dataclass(frozen=True)
+class View:
+    name: Any
+    rows: Rows
+    samples: Array  # the sample that each row is
+
+    @property
+    def is_present(self) -> Array:
+        """A row that is all NaN stands for a sample that this view lacks."""
+        X = self.rows.X
+        if sparse.issparse(X) or X.dtype.kind != "f":
+            return np.ones(X.shape[0], bool)
+        return ~np.isnan(np.fmax.reduce(X, axis=1))
+
+
+@dataclass(frozen=True)
+class Views:
+    views: list[View]
+    n_samples: int
+    names: pd.Index | None  # of the samples
+    whole: Rows | None = None  # if X is one table
+    places: Array | None = None  # of the views' columns in that
+
+    def __getitem__(self, samples: Array) -> "Views":
+        """Only these samples, which are in rising order."""
+        views = []
+        for view in self.views:
+            own = np.flatnonzero(np.isin(view.samples, samples))
+            rows = replace(view.rows, X=view.rows.X[own])
+            views.append(
+                View(view.name, rows, np.searchsorted(samples, view.samples[own]))
+            )
+        return Views(views, len(samples), None)
+
+    def in_order(self, vector: Any) -> Any:
+        """One value a sample, by name if it is a series that has all the names."""
+        if self.names is None or not isinstance(vector, pd.Series):
+            return vector
+        has_all = vector.index.is_unique and self.names.isin(vector.index).all()
+        return vector.loc[self.names] if has_all else vector
+
+    @classmethod
+    def read(cls, X: Any, labels: Any) -> "Views":
+        """``labels`` are those of the columns, in case X is one table."""
+        if isinstance(X, Views):
+            return X
+        if (tables := tables_of(X)) is None:
+            return _split(X, labels)
+        rows = {name: _read(table, name) for name, table in tables.items()}
+        if not rows:
+            raise ValueError("X has no view. Give a dict or a list of tables.")
+        names = sample_names(X)
+        if all(row_names(table) is not None for table in tables.values()):
+            places = {k: names.get_indexer(row_names(v)) for k, v in tables.items()}
+            return cls([View(k, rows[k], places[k]) for k in rows], len(names), names)
+        samples = np.arange(_one_length(tables, rows))
+        return cls([View(k, rows[k], samples) for k in rows], len(samples), names)
+
+
+def tables_of(X: Any) -> dict[Any, Any] | None:
+    """The views by name, less any that is None; or None if X is one table."""
+    if is_from(X, "mudata"):
+        return dict(X.mod)
+    if isinstance(X, list | tuple) and not any(_is_row(item) for item in X[:1]):
+        X = dict(enumerate(X))
+    if isinstance(X, Mapping):
+        return {name: table for name, table in X.items() if table is not None}
+    return None
+
+
+def _is_row(item: Any) -> bool:
+    if isinstance(item, list | tuple):
+        return all(map(np.isscalar, item[:1]))
+    return isinstance(item, np.ndarray) and item.ndim == 1
+
+
+def sample_names(X: Any) -> Any:
+    """Those of all the views, in the order in which they first appear, or None."""
+    if (tables := tables_of(X)) is None or is_from(X, "mudata"):
+        names, tables = row_names(X), tables or {}
+    else:
+        names = None
+    for view, table in tables.items():
+        if (own := row_names(table)) is None:
+            continue
+        if repeated := own[own.duplicated()].tolist():
+            raise ValueError(
+                f"View {view!r} has the sample {repeated[0]!r} more than once. Average "
+                "repeated measurements first, with table.groupby(level=0).mean(), or "
+                "give each sample a name of its own."
+            )
+        names = own if names is None else names.append(own[~own.isin(names)])
+    return names
+
+
+@contextmanager
+def in_view(name: Any) -> Iterator[None]:
+    """Name the view in any error that is about its table."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In view {name!r}: {error}") from None
+
+
+def refuse_transposed(name: Any) -> NoReturn:
+    raise ValueError(
+        f"View {name!r} seems transposed: its columns match the other views' samples. "
+        "Give it a row for each sample, with .T."
+    )
+
+
+def _read(table: Any, name: Any) -> Rows:
+    with in_view(name):
+        rows = Rows.read(table)
+    if rows.is_lazy:
+        raise ValueError(f"View {name!r} is a Dask collection. Call .compute() on it.")
+    return rows
+
+
+def _one_length(tables: dict[Any, Any], rows: dict[Any, Rows]) -> int:
+    """Unless all the views name their samples, rows are matched by position."""
+    (first, length), *others = ((k, each.X.shape[0]) for k, each in rows.items())
+    for name, count in others:
+        if count == length:
+            continue
+        for suspect, other_length in ((name, length), (first, count)):
+            if rows[suspect].width == other_length:
+                refuse_transposed(suspect)
+        raise ValueError(
+            f"View {name!r} has {count} rows, but view {first!r} has {length}. Give an "
+            "absent sample a row of NaN, or give every view as a data frame that is "
+            "indexed by sample."
+        )
+    named = [(k, row_names(v)) for k, v in tables.items() if row_names(v) is not None]
+    for name, index in named[1:]:
+        if not index.equals(named[0][1]):
+            raise ValueError(
+                f"Views {named[0][0]!r} and {name!r} list their samples differently, "
+                "but another view has no names to match by. Give every view as a data "
+                "frame that is indexed by sample."
+            )
+    return length
+
+
+def _split(X: Any, labels: Any) -> Views:
+    rows = Rows.read(X)
+    rows.require_in_memory("MultiviewHOGSVD")
+    columns = rows.columns
+    if isinstance(X, pd.DataFrame) and X.columns.nlevels > 1 and labels is None:
+        labels, columns = X.columns.get_level_values(0), list(X.columns.droplevel(0))
+    if labels is None:
+        raise ValueError(
+            "X is one table, so it is only one view. Give a dict or a list of tables, "
+            "the frame pd.concat(tables, axis=1) of a dict, or each column's view as "
+            "the parameter views."
+        )
+    labels = read_vector(labels).astype(object)
+    if labels.shape != (rows.width,) or pd.isna(labels).any():
+        raise ValueError(
+            f"X has {rows.width} features, but views has the shape {labels.shape}, or "
+            "a blank. Give the name of a view for each column."
+        )
+    views, places, samples = [], [], np.arange(rows.X.shape[0])
+    for name in pd.unique(labels).tolist():
+        own = np.flatnonzero(labels == name)
+        eps = rows.eps[own] if isinstance(rows.eps, np.ndarray) else rows.eps
+        part = Rows(rows.X[:, own], eps, columns and [columns[j] for j in own])
+        views.append(View(name, part, samples))
+        places.append(own)
+    return Views(views, len(samples), row_names(X), rows, np.concatenate(places))

@@ -1,0 +1,266 @@
+"""MultiviewHOGSVD: what it finds, and what it must not claim."""
+
+import tracemalloc
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from hogsvd_learn import MultiviewHOGSVD, component_stability, plot
+from hogsvd_learn.datasets import make_views
+
+from .. import helpers as h
+
+VIEWS, SCORES, MEMBERSHIP = make_views(random_state=0, return_truth=True)
+ARRAYS = [view.to_numpy() for view in VIEWS.values()]
+KINDS = ["common", "common", "partial", "isolated", "isolated"]
+
+
+def fit(X=VIEWS, **options):
+    return MultiviewHOGSVD(**{"random_state": 0, "n_permutations": 19} | options).fit(X)
+
+
+def table(rng, traits, width):
+    loadings = h.gaussian(rng, traits.shape[1], width)
+    return traits @ loadings + h.gaussian(rng, len(traits), width)
+
+
+def n_shared(model):
+    return (model.membership_.sum(axis=0) > 1).sum()
+
+
+def assert_finds(model, scores, angle, truth=SCORES):
+    assert sorted(model.membership_.T.tolist()) == sorted(MEMBERSHIP.T.tolist())
+    for users in MEMBERSHIP.T:
+        found = scores[:, (users == model.membership_.T).all(axis=1)]
+        true = truth[:, (users == MEMBERSHIP.T).all(axis=1)]
+        h.assert_same_span(found - found.mean(axis=0), true - true.mean(axis=0), angle)
+
+
+@pytest.mark.parametrize("n_samples", [50, 150, 3000])
+@pytest.mark.parametrize("noise", [0, 0.1, 1])
+def test_finds_the_planted_factors(n_samples, noise):
+    views, truth, _ = make_views(
+        n_samples, noise=noise, random_state=2, return_truth=True
+    )
+    model = fit(views, alpha=0.005, n_permutations=199)
+    assert model.component_kinds_.tolist() == KINDS
+    # With 50 samples, factors correlate by chance by about 0.3.
+    assert_finds(model, model.transform(views), 0.5, truth)
+
+
+def test_the_attributes_are_as_defined():
+    model = fit(n_permutations=39)
+    scores = model.transform(VIEWS)
+    assert_allclose(scores.std(axis=0, ddof=1), 1, atol=0.01)
+    assert_array_equal(model.pvalues_, [1 / 40] * 3 + [np.nan] * 2)
+    assert_allclose(model.mean_, np.hstack(ARRAYS).mean(axis=0))
+    patterns = np.split(model.components_, [120, 180], axis=1)
+    for i, (X, P) in enumerate(zip(ARRAYS, patterns, strict=True)):
+        assert_array_equal(P.any(axis=1), model.membership_[i])
+        A, P = (X - X.mean(axis=0)) / X.std(axis=0), P / X.std(axis=0)
+        parts = [
+            *(np.outer(z, p) for z, p in zip(scores.T, P, strict=True)),
+            scores @ P,
+        ]
+        ratios = [1 - np.mean((A - part) ** 2) for part in parts]
+        assert_allclose(model.explained_variance_ratio_[i], ratios[:-1], atol=1e-9)
+        assert_allclose(model.total_explained_variance_ratio_[i], ratios[-1])
+
+
+def test_tables_name_the_views_and_their_columns():
+    model = fit(rotation="varimax")
+    assert model.describe()["used_by"].iloc[2] == ("genes", "proteins")
+    explained = model.describe()["explained_proteins"]
+    assert_array_equal(explained, model.explained_variance_ratio_[1])
+    top = model.top_features(2)
+    assert top["view"].tolist()[12:] == [
+        view for view in ("genes", "proteins", "genes", "metabolites") for _ in "12"
+    ]
+    scores = model.set_output(transform="pandas").transform(VIEWS)
+    for row in top.itertuples():
+        correlation = VIEWS[row.view][row.feature].corr(scores[row.component])
+        assert row.loading == pytest.approx(correlation, abs=0.1)
+        assert abs(correlation) > 0.7
+
+
+def test_varimax_parts_factors_with_the_same_users():
+    def least_match(model):
+        likeness = np.corrcoef(model.transform(VIEWS)[:, :2].T, SCORES[:, :2].T)
+        return np.abs(likeness[:2, 2:]).max(axis=0).min()
+
+    assert least_match(fit()) < 0.95 < 0.98 < least_match(fit(rotation="varimax"))
+
+
+@pytest.mark.parametrize("decades", [3, 100])
+def test_units_and_offsets_do_not_matter(decades):
+    scaled = [(X + 100) * np.logspace(-decades, decades, X.shape[1]) for X in ARRAYS]
+    assert_allclose(fit(scaled).transform(scaled), fit().transform(VIEWS), atol=1e-6)
+
+
+def test_samples_and_values_may_be_missing():
+    rng = np.random.default_rng(1)
+    views = {
+        name: view.mask(rng.random(view.shape) < 0.2).drop(view.index[i::5])
+        for i, (name, view) in enumerate(VIEWS.items())
+    }
+    with h.unchanged(views):
+        model = fit(views).set_output(transform="pandas")
+    scores = model.transform(views).loc[VIEWS["genes"].index].to_numpy()
+    has_all = np.arange(150) % 5 > 2
+    assert_finds(model, scores[has_all], 0.45, SCORES[has_all])
+    h.assert_same_span(scores[:, :2], SCORES[:, :2] - SCORES[:, :2].mean(axis=0), 0.25)
+    assert not scores[::5, 3].any()
+
+
+def test_a_hidden_view_of_new_samples_is_predicted():
+    model = fit({name: view[:100] for name, view in VIEWS.items()})
+    new = {name: VIEWS[name][100:] for name in ("metabolites", "genes")}
+    scores = model.set_output(transform="pandas").transform(new)
+    predicted, hidden = (
+        model.inverse_transform(scores)["proteins"],
+        VIEWS["proteins"][100:],
+    )
+    assert predicted.index.equals(hidden.index)
+    assert predicted.columns.equals(hidden.columns)
+    assert np.mean((predicted - hidden) ** 2) < 1.2  # of which 1 is noise
+    only_proteins = model.transform({"proteins": hidden}).to_numpy()
+    assert_array_equal(only_proteins.any(axis=0), model.membership_[1])
+
+
+def test_a_trait_that_raises_a_whole_table_is_shared():
+    rng = np.random.default_rng(0)
+    trait = h.gaussian(rng, 100, 1)
+    views = table(rng, trait, 200), trait + h.gaussian(rng, 100, 200)
+    assert fit(views).component_kinds_.tolist() == ["common"]
+
+
+def test_a_small_view_keeps_its_factor_beside_a_large_one():
+    rng = np.random.default_rng(0)
+    z = h.gaussian(rng, 50, 3)
+    model = fit([table(rng, z[:, :2], 2000), table(rng, z[:, 1:], 20)])
+    assert sorted(model.describe()["used_by"]) == [(0,), (0, 1), (1,)]
+
+
+@pytest.mark.parametrize("width", [1, 10])
+def test_a_narrow_view_without_a_factor_may_share_one(width):
+    rng = np.random.default_rng(0)
+    z, clinical = h.gaussian(rng, 150, 2), h.gaussian(rng, 150, width)
+    clinical[:, 0] = z[:, 0] + 0.3 * clinical[:, 0] > 0
+    model = fit([table(rng, z, 200), clinical])
+    assert model.component_kinds_.tolist() == ["common", "isolated"]
+    assert model.top_features(1)["feature"][1] == "x0"
+
+
+def test_a_sparse_factor_is_found_among_many_with_few_samples():
+    found = 0
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        trait, views = h.gaussian(rng, 40, 1), []
+        for _ in range(2):
+            traits = np.hstack([trait, h.gaussian(rng, 40, 14)])
+            views.append(2 * traits.repeat(40, axis=1) + h.gaussian(rng, 40, 600))
+        found += n_shared(fit(views)) > 0
+    assert found >= 4
+
+
+@pytest.mark.parametrize("n_true", [0, 3])
+@pytest.mark.parametrize(("n_samples", "width"), [(40, 200), (150, 30)])
+def test_views_seldom_share_a_factor_that_is_not_there(n_samples, width, n_true):
+    false = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        shared = 1.5 * h.gaussian(rng, n_samples, n_true)
+        own = h.gaussian(rng, 3, n_samples, 4)
+        views = [table(rng, np.hstack([shared, traits]), width) for traits in own]
+        views[0][:5] = np.nan
+        false += n_shared(fit(views, random_state=seed)) > n_true
+    assert false <= 6  # which a true rate of 0.05 exceeds in 3 runs of 1,000
+
+
+def test_noise_gives_one_unclear_factor_and_a_warning():
+    with pytest.warns(UserWarning, match="No factor stands out"):
+        model = fit(list(h.gaussian(np.random.default_rng(0), 2, 100, 80)))
+    assert model.component_kinds_.tolist() == ["unclear"]
+
+
+def test_a_wild_row_is_named_and_left_out_of_its_view():
+    wild = VIEWS["proteins"].copy()
+    wild.loc["sample7"] = -9999
+    with pytest.warns(UserWarning, match=r"\['sample7'\]\) of view 'proteins'"):
+        model = fit(VIEWS | {"proteins": wild})
+    without = fit(VIEWS | {"proteins": wild.drop("sample7")})
+    assert_allclose(model.components_, without.components_, atol=1e-9)
+
+
+def test_n_components_keeps_the_shared_factors_first():
+    whole = fit().transform(VIEWS)
+    assert_allclose(fit(n_components=3).transform(VIEWS), whole[:, :3], atol=1e-9)
+    assert fit(n_components=7).component_kinds_.tolist() == KINDS + ["unclear"] * 2
+
+
+def test_sparse_views_stay_sparse():
+    rest = sparse.random(3000, 20_000, 0.001, random_state=0)
+    first, second, _ = make_views(3000, random_state=0).values()
+    views = [sparse.hstack([sparse.csr_array(first), rest]), second.to_numpy()]
+    tracemalloc.start()
+    model = fit(views)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert n_shared(model) == 3
+    assert peak < 8 * 3000 * 20_000 / 4
+
+
+def test_a_seed_fixes_the_result_for_any_n_jobs():
+    assert_array_equal(fit(n_jobs=2).components_, fit().components_)
+
+
+def test_a_search_splits_one_table():
+    pipeline = make_pipeline(
+        MultiviewHOGSVD(n_permutations=19, random_state=0), Ridge()
+    )
+    search = GridSearchCV(pipeline, {"multiviewhogsvd__n_components": [2, 5]}, cv=2)
+    search.fit(pd.concat(VIEWS, axis=1), SCORES[:, 4])
+    assert search.best_params_ == {"multiviewhogsvd__n_components": 5}
+    assert search.best_score_ > 0.8
+
+
+def test_stability_splits_the_samples_of_all_views():
+    views = VIEWS | {"proteins": VIEWS["proteins"][:20:-1]}
+    model = fit(views, rotation="varimax", n_components=6)
+    groups = pd.Series(np.arange(150) // 2, VIEWS["genes"].index)[::-1]
+    table = component_stability(model, views, groups=groups, n_splits=3, random_state=0)
+    assert (table["correlation"] > 0.7).tolist() == [True] * 5 + [False]
+    assert table["same_classes"][:3].min() > 0.8
+
+
+def test_the_displays_show_views():
+    model = fit({f"${name}^{{": view for name, view in VIEWS.items()})
+    display = plot.FactorDisplay.from_estimator(
+        model, components="partial", n_features=1
+    )
+    display.figure_.canvas.draw()
+    top = model.top_features(1)[6:8]
+    signs = np.where(top["weight"] > 0, ": +", ": −")
+    assert display.ax_.texts[0].get_text() == "\n".join(
+        top["view"] + signs + top["feature"]
+    )
+
+    model, labels = fit(), (VIEWS["genes"]["gene0"] > 0)
+    ax = plot.ScoresDisplay.from_estimator(model, VIEWS, labels[::-1], (2, 3)).ax_
+    assert_allclose(
+        ax.collections[1].get_offsets(), model.transform(VIEWS)[labels, 2:4]
+    )
+    assert ax.get_ylabel() == "component 3 (isolated to genes)"
+    assert (
+        len(plot.ScoresDisplay.from_estimator(model, VIEWS, None).ax_.collections) == 1
+    )
+    with pytest.raises(ValueError, match="Use FactorDisplay"):
+        plot.SpectrumDisplay.from_estimator(model)
+    plt.close("all")

@@ -1,0 +1,138 @@
+"""The ways to give several tables about the same samples, and to get them wrong."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from .. import helpers as h
+from ..estimators.test_multiview import ARRAYS, VIEWS, fit
+
+GENES, PROTEINS, _ = VIEWS.values()
+EXPECTED = fit().transform(VIEWS)
+LABELS = np.repeat(list(VIEWS), [120, 60, 30])
+FORMS = {
+    "a list": (ARRAYS, {}),
+    "lists of rows": ([X.tolist() for X in ARRAYS], {}),
+    "sparse": (tuple(map(sparse.csc_matrix, ARRAYS)), {}),
+    "frames and arrays": ([GENES, pl.DataFrame(ARRAYS[1]), ARRAYS[2]], {}),
+    "in another order": (VIEWS | {"proteins": PROTEINS[::-1]}, {}),
+    "idle columns": (VIEWS | {"genes": GENES.assign(a=0.1, b=np.nan)}, {}),
+    "two levels": (pd.concat(VIEWS, axis=1), {}),
+    "labelled columns": (np.hstack(ARRAYS), {"views": LABELS}),
+    "labelled sparse": (sparse.csr_array(np.hstack(ARRAYS)), {"views": list(LABELS)}),
+}
+
+
+@pytest.mark.parametrize(("X", "options"), FORMS.values(), ids=FORMS)
+def test_every_form_gives_the_same_scores(X, options):
+    assert_allclose(fit(X, **options).transform(X), EXPECTED, atol=1e-7)
+
+
+def test_one_table_keeps_its_columns_in_their_places():
+    order = np.argsort(np.arange(210) % 7, kind="stable")
+    X = pd.concat(VIEWS.values(), axis=1).iloc[:, order]
+    model = fit(X, views=LABELS[order])
+    assert_allclose(model.components_, fit().components_[:, order], atol=1e-7)
+    assert model.feature_names_in_.tolist() == X.columns.tolist()
+    assert model.inverse_transform(EXPECTED).columns.equals(X.columns)
+
+
+def test_a_view_may_be_left_out_in_any_form():
+    expected = fit().transform(VIEWS | {"genes": GENES * np.nan})
+    joined = pd.concat(VIEWS, axis=1)
+    assert_allclose(
+        fit(joined).transform(joined.drop(columns="genes", level=0)), expected
+    )
+    assert_allclose(fit(ARRAYS).transform([None, *ARRAYS[1:]]), expected)
+    assert [X.shape[1] for X in fit(ARRAYS).inverse_transform(expected)] == [
+        120,
+        60,
+        30,
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_mudata_is_matched_by_name_and_keeps_its_order():
+    anndata, mudata = pytest.importorskip("anndata"), pytest.importorskip("mudata")
+    views = VIEWS | {"genes": GENES[:9:-1]}
+    data = mudata.MuData({name: anndata.AnnData(view) for name, view in views.items()})
+    scores = fit(data).set_output(transform="pandas").fit_transform(data)
+    assert scores.index.equals(data.obs_names)
+    expected = fit(views).set_output(transform="pandas").transform(views)
+    assert_allclose(scores, expected.loc[scores.index], atol=1e-7)
+
+
+def test_unequal_frames_with_only_row_numbers_warn():
+    with pytest.warns(UserWarning, match="only row numbers"):
+        fit([pd.DataFrame(ARRAYS[0]), pd.DataFrame(ARRAYS[1][:140])])
+
+
+def with_proteins(table):
+    return VIEWS | {"proteins": table}
+
+
+BAD = {
+    "only one view, 'genes'": {"genes": GENES},
+    "one table, so it is only one view": GENES,
+    "X has no view": {},
+    "View 1 has 149 rows, but view 0 has 150": [ARRAYS[0], ARRAYS[1][1:]],
+    "View 1 seems transposed": [ARRAYS[0], ARRAYS[1].T],
+    "View 0 seems transposed": [pd.DataFrame(ARRAYS[0].T), pd.DataFrame(ARRAYS[1])],
+    "'proteins' seems transposed": with_proteins(PROTEINS.T),
+    "'a' seems transposed": {"a": GENES.T, "b": PROTEINS},
+    "'proteins' has the sample 'sample0' more than once": with_proteins(
+        PROTEINS.iloc[[0, 0, 1]]
+    ),
+    "'proteins' has no sample name in common.*'SAMPLE0'": with_proteins(
+        PROTEINS.rename(index=str.upper)
+    ),
+    "'proteins' shares only 3 sample": with_proteins(PROTEINS[:3]),
+    "'proteins' shares only 0 sample": with_proteins(PROTEINS * np.nan),
+    "list their samples differently": [GENES, PROTEINS[::-1], ARRAYS[2]],
+    "In view 'proteins'.*column 'note' is not numeric": with_proteins(
+        PROTEINS.assign(note="a")
+    ),
+    "In view 'proteins'.*infinity in column 'z'": with_proteins(
+        PROTEINS.assign(z=np.inf)
+    ),
+    "In view 'proteins'.*constant": with_proteins(PROTEINS * 0),
+    "View 1 is a Dask": [ARRAYS[0], da.from_array(ARRAYS[1])],
+}
+
+
+@pytest.mark.parametrize("message", BAD)
+def test_bad_views_are_named_and_change_nothing(message):
+    model = fit()
+    with h.unchanged(model), pytest.raises(ValueError, match=message):
+        model.fit(BAD[message])
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        ({"lipids": GENES}, "view 'lipids' that fit did not see"),
+        ({"genes": GENES.iloc[:, 1:]}, "'genes' has 119 features, but fit saw 120"),
+        ({"genes": GENES.iloc[:, ::-1]}, "column 'gene119' where fit saw 'gene0'"),
+        ({"genes": GENES.assign(gene3=np.inf)}, "In view 'genes'.*infinity"),
+    ],
+)
+def test_transform_refuses_other_views_and_columns(X, message):
+    with pytest.raises(ValueError, match=message):
+        fit().transform(X)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"views": LABELS[1:]}, "210 features, but views"),
+        ({"views": LABELS, "n_components": 999}, "n_components=999"),
+        ({"views": LABELS, "rotation": "other"}, "rotation must"),
+    ],
+)
+def test_bad_parameters_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(np.hstack(ARRAYS), **options)
