@@ -58,16 +58,10 @@ def mofa(X: NDArray, y: NDArray) -> Factors:
 
 
 def ajive(X: NDArray, y: NDArray) -> Factors:
-    """The classes are its views. It knows only factors of all classes, or of one."""
-    from mvlearn.decomposition import AJIVE
-
+    """The classes, transposed, are its views."""
     classes, spreads = standardised_classes(X, y)
-    model = AJIVE(random_state=0).fit([rows.T for rows in classes])
-    parts = [model.joint_scores_, *model.individual_scores_]
-    parts = [np.empty((X.shape[1], 0)) if part is None else part for part in parts]
-    users = np.column_stack([np.ones(len(classes)), np.eye(len(classes))]) > 0
-    counts = [part.shape[1] for part in parts]
-    return Factors(np.hstack(parts).T * spreads, users.repeat(counts, axis=1))
+    found = planted.ajive([rows.T for rows in classes])
+    return Factors(found.patterns * spreads, found.membership)
 
 
 def ours_with_gaps(X: NDArray, y: NDArray) -> Factors:

@@ -73,13 +73,29 @@ def spiked(seed: int, rows: NDArray, most: int) -> tuple[NDArray, NDArray, Facto
     Each is as strong as the rows' own third principal component.
     """
     (X, y), rng = dealt(seed, rows, most), np.random.default_rng([seed, 1])
-    membership, size = MEMBERSHIP[:, :3], max(X.shape[1] // 10, 8)
-    patterns = np.zeros((3, X.shape[1]))
+    membership, patterns = MEMBERSHIP[:, :3], sparse_patterns(rng, X)
+    scores = rng.standard_normal((len(X), 3))
+    return X + scores * membership[y] @ patterns, y, Factors(patterns, membership)
+
+
+def sparse_patterns(rng: np.random.Generator, X: NDArray) -> NDArray:
+    size, patterns = max(X.shape[1] // 10, 8), np.zeros((3, X.shape[1]))
     for pattern in patterns:
         columns = rng.choice(X.shape[1], size, replace=False)
         pattern[columns] = rng.choice([-1, 1], size) / np.sqrt(size)
-    scores = rng.normal(0, linalg.svdvals(X)[2] / np.sqrt(len(X)), (len(X), 3))
-    return X + scores * membership[y] @ patterns, y, Factors(patterns, membership)
+    return patterns * linalg.svdvals(X)[2] / np.sqrt(len(X))
+
+
+def ajive(tables: list[NDArray]) -> Factors:
+    """Over the tables' rows. It knows only factors of all the tables, or of one."""
+    from mvlearn.decomposition import AJIVE
+
+    model = AJIVE(random_state=0).fit(tables)
+    parts = [model.joint_scores_, *model.individual_scores_]
+    parts = [np.empty((len(tables[0]), 0)) if part is None else part for part in parts]
+    users = np.column_stack([np.ones(len(tables)), np.eye(len(tables))]) > 0
+    counts = [part.shape[1] for part in parts]
+    return Factors(np.hstack(parts).T, users.repeat(counts, axis=1))
 
 
 def with_gaps(X: NDArray, y: NDArray, gaps: str) -> NDArray:

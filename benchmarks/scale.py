@@ -15,10 +15,10 @@ from . import datasets, measure
 
 
 def compare(
-    name: str, ours: measure.Work, peer_name: str, peer: measure.Work
+    name: str, ours: measure.Work, peer_name: str, peer: measure.Work, repeats: int = 5
 ) -> list[str]:
     peaks = " / ".join(f"{measure.peak_megabytes(work):,.0f}" for work in (ours, peer))
-    times = measure.medians([ours, peer], repeats=5)
+    times = measure.medians([ours, peer], repeats)
     own, theirs = map(measure.duration, times)
     return [name, own, peer_name, theirs, f"{times[0] / times[1]:.2f}", peaks]
 
