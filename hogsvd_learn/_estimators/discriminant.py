@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from .._extensions.discriminant import LEAST_TUNED, DiscriminantRequest
+from .._extensions.discriminant import LEAST_TUNED, LEAST_UNSCALED, DiscriminantRequest
 from .._input import parameters
 from .._input.classes import class_names
 from .._passes.repeats import effective_sizes
@@ -22,10 +22,11 @@ from .state import component_state
 class DiscriminantHOGSVD(FittedComponents):
     """Features that tell classes apart by their means and by their covariances.
 
-    Put it before a classifier in a Pipeline. It needs no scaler and no tuning, and the
-    columns' units and offsets do not matter. Each feature has an owner: a class on
-    which its mean square is larger than on the others. The feature does not vanish on
-    those others, so use :class:`FactorHOGSVD` to ask what a class has to itself.
+    Put it before a classifier in a Pipeline. It needs no scaler and no tuning, and by
+    default the columns' units and offsets do not matter. Each feature has an owner: a
+    class on which its mean square is larger than on the others. The feature does not
+    vanish on those others, so use :class:`FactorHOGSVD` to ask what a class has to
+    itself.
 
     Parameters
     ----------
@@ -36,22 +37,27 @@ class DiscriminantHOGSVD(FittedComponents):
     pi : float or "auto", default="auto"
         π, as for :class:`HOGSVD`. It seldom changes the accuracy much.
     shrinkage : float or "auto", default="auto"
-        How far to discount directions in which the standardised rows vary little, from
+        How far to discount directions in which the rows vary little, from
         0 up to but not including 1. The best value differs widely between tables, so
         "auto" estimates it from the training rows, between 0.003 and 0.95.
     pooling : float, default=0.5
         How far each class's covariance is moved toward the average of all classes, from
         0 to 1. At 1 only the means differ, as in linear discriminant analysis (LDA).
+    scale : bool, default=True
+        Whether to standardise the columns. Set it to False if they all have one unit,
+        as pixels, spectra and embeddings do, so that the quiet ones stay quiet. "auto"
+        then chooses a shrinkage of at least 0.5.
     max_rank, solver, random_state, verbose
-        As for :class:`HOGSVD`. ``max_rank`` applies to the standardised columns.
+        As for :class:`HOGSVD`. ``max_rank`` applies after any standardising.
 
     Attributes
     ----------
     filters_ : ndarray of shape (n_components, n_features)
         The weights that turn a row, less ``mean_``, into each feature.
     intercept_ : ndarray of shape (n_components,)
-        What is then added to each feature. A feature has a positive mean on its owner.
-        Its variance within the classes is 1 without shrinkage, and differs with it.
+        What is then added to each feature, which is 0 with ``scale=False``. A feature
+        has a positive mean on its owner. Its variance within the classes is 1 without
+        shrinkage, and differs with it.
     mean_ : ndarray of shape (n_features,)
         The mean of the classes' means.
     components_ : ndarray of shape (n_components, n_features)
@@ -92,6 +98,7 @@ class DiscriminantHOGSVD(FittedComponents):
         pi: float | str = "auto",
         shrinkage: float | str = "auto",
         pooling: float = 0.5,
+        scale: bool = True,
         max_rank: int | None = None,
         solver: str = "auto",
         random_state: Any = None,
@@ -101,6 +108,7 @@ class DiscriminantHOGSVD(FittedComponents):
         self.pi = pi
         self.shrinkage = shrinkage
         self.pooling = pooling
+        self.scale = scale
         self.max_rank = max_rank
         self.solver = solver
         self.random_state = random_state
@@ -129,6 +137,7 @@ class DiscriminantHOGSVD(FittedComponents):
         if not is_tuned:
             parameters.check_fraction(self.shrinkage, "shrinkage, unless it is 'auto',")
         parameters.check_proportion(self.pooling, "pooling")
+        parameters.check_flag(self.scale, "scale")
         seed = self._checked_seed(self.solver, self.random_state)
 
         rows, labels = self._labelled_rows(X, y, sample_weight)
@@ -143,15 +152,20 @@ class DiscriminantHOGSVD(FittedComponents):
             solver=self.solver,
             seed=seed,
             standardise_by=sizes.sum(),
+            one_unit=not self.scale,
             means_apart=True,
         )
+        least = LEAST_TUNED if self.scale else LEAST_UNSCALED
         request = DiscriminantRequest(
             class_names=class_names(labels.classes),
             pi=parameters.resolve_pi(self.pi, len(labels.classes)),
-            shrinkage=LEAST_TUNED if is_tuned else float(self.shrinkage),
+            shrinkage=least if is_tuned else float(self.shrinkage),
             n_components=self.n_components,
             finds_common=False,
             is_tuned=is_tuned,
+            # Under much shrinkage one intercept is huge, and an SVC sets its kernel's
+            # width by the variance of all the features' values together.
+            has_intercepts=bool(self.scale),
             pooling=float(self.pooling),
             sizes=sizes,
         )

@@ -8,7 +8,7 @@ import numpy as np
 from .._linalg.routines import column_norms, column_squares, reciprocal
 
 _NEW_IN_2 = ("target_class", "verbose", "refine")
-_NEW_IN_4 = ("rotation",)
+_NEW_IN_4 = ("rotation", "scale")
 _LEAST_NOISE = 0.1  # of a column's variance, since overlapping patterns may leave none
 
 

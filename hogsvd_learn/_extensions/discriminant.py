@@ -23,6 +23,8 @@ from .shrinkage import SecondMoments, ShrunkClasses
 from .shrunk_spectrum import diagonalise_shrunk
 
 LEAST_TUNED, _MOST_TUNED = 0.003, 0.95
+# The tuning suits a linear classifier. Others need the quiet directions held down.
+LEAST_UNSCALED = 0.5
 # The candidates for γ / (1 − γ), which are 2% apart.
 _ODDS = np.geomspace(
     LEAST_TUNED / (1 - LEAST_TUNED), _MOST_TUNED / (1 - _MOST_TUNED), 441
@@ -41,7 +43,8 @@ _MOST_A_CLASS = 10
 
 @dataclass(frozen=True, kw_only=True)
 class DiscriminantRequest(Request):
-    is_tuned: bool  # whether to choose the shrinkage
+    is_tuned: bool  # whether to choose the shrinkage, from the given one up
+    has_intercepts: bool
     pooling: float
     sizes: Array  # how many observations each class stands for
 
@@ -55,7 +58,7 @@ def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Compo
     if request.is_tuned:
         between = la.column_squares(projections)
         shrinkage = _tuned(variances, between, moments.rank, request.sizes)
-        request = replace(request, shrinkage=shrinkage)
+        request = replace(request, shrinkage=max(shrinkage, request.shrinkage))
     ridge = moments.ridge(request.shrinkage)
     classes = _pooled_with_ones(moments, means, ridge, request.pooling)
     most = request.n_components or _MOST_A_CLASS * len(means)
@@ -144,7 +147,7 @@ def _features(
     moments: SecondMoments,
     classes: ShrunkClasses,
     spectrum: Spectrum,
-    request: Request,
+    request: DiscriminantRequest,
     n_kept: int,
 ) -> Components:
     """Unit variance within classes, ridge included, and the owner's mean positive."""
@@ -164,6 +167,8 @@ def _features(
     within = np.maximum(variances[kept] - la.column_squares(offsets), _CONSTANT)
     class_means = np.sqrt(len(means)) * offsets + affine[-1]
     owners_means = class_means[directions.owners, np.arange(len(kept))]
+    if not request.has_intercepts:
+        owners_means -= affine[-1]
     factors = np.where(owners_means < -_CONSTANT, -1, 1) / np.sqrt(within)
     factors = factors[:, None] / np.sqrt(1 - request.shrinkage)
     if directions.is_common.any():
@@ -178,7 +183,7 @@ def _features(
         rank=moments.rank,
         pi=pi,
         shrinkage=request.shrinkage,
-        intercepts=filters[:, -1].copy(),
+        intercepts=filters[:, -1] * request.has_intercepts,
     )
 
 

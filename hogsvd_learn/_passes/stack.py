@@ -31,6 +31,7 @@ class Setup:
     # To divide each column by its spread within the classes: how many observations
     # there are to estimate that from.
     standardise_by: float | None = None
+    one_unit: bool = False  # then divide them all by the largest of those instead
     # Centre each class on its own mean, and give the means one more block. With
     # center="global", the sum of the blocks' second moments stays as it was.
     means_apart: bool = False
@@ -45,7 +46,9 @@ class Columns:
     class_means: Array
     units: Array | None = None  # what each was divided by; zero if it was dropped
 
-    def standardised(self, shares: Array, n_observations: float) -> "Columns":
+    def standardised(
+        self, shares: Array, n_observations: float, one_unit: bool
+    ) -> "Columns":
         """With the spread within the classes as each unit. ``shares`` weigh those.
 
         The total spread would shrink the very columns that separate the classes.
@@ -54,7 +57,8 @@ class Columns:
         within = np.maximum(1 - np.einsum("i,ij->j", shares, gaps**2), 0)
         freedom = max(n_observations - len(shares), 0)
         moderated = (within * n_observations + _PRIOR_ROWS) / (freedom + _PRIOR_ROWS)
-        return replace(self, units=self.norms * np.sqrt(moderated))
+        units = self.norms * np.sqrt(moderated)
+        return replace(self, units=(units > 0) * units.max() if one_unit else units)
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ def stack_summaries(
     columns = Columns(mean, rule.live_norms(norms, offsets), class_means)
     if setup.standardise_by is None:
         return Stack(blocks, origins, offsets, rule, columns)
-    columns = columns.standardised(shares, setup.standardise_by)
+    columns = columns.standardised(shares, setup.standardise_by, setup.one_unit)
     assert columns.units is not None
     factors = la.reciprocal(columns.units)
     blocks = [block.scaled(factors, overwrite=True) for block in blocks]

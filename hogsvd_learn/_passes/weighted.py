@@ -96,7 +96,9 @@ class WeightedRows(TrainingRows):
         """These rows, in standard units if they are to be, before any columns mix."""
         if (n_observations := self.setup.standardise_by) is None:
             return self
-        columns = self.columns.standardised(self.scales * self.totals, n_observations)
+        columns = self.columns.standardised(
+            self.scales * self.totals, n_observations, self.setup.one_unit
+        )
         units = columns.units
         assert units is not None
         # Shifted to just off the mean, the rows stay independent and well conditioned.

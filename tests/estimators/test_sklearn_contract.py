@@ -25,6 +25,7 @@ ESTIMATORS = [
     HOGSVD(center="class", solver="qr", component_order="per_class"),
     HOGSVD(solver="randomized", max_rank=8, random_state=0),
     DiscriminantHOGSVD(),
+    DiscriminantHOGSVD(scale=False),
     DiscriminantHOGSVD(shrinkage=0.3, solver="randomized", max_rank=8, random_state=0),
     FactorHOGSVD(n_permutations=19),
     IncrementalHOGSVD(),
