@@ -6,7 +6,6 @@ a table of a few discrete columns, equal rows are separate observations.
 
 from functools import partial
 from itertools import pairwise
-from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,41 +26,62 @@ class _Seen(NamedTuple):
     hashes: Array
     codes: Array
     weights: Array
-    is_discrete: bool
+
+
+class _Sample(NamedTuple):
+    """The distinct rows of least hash: a fair sample, however the rows are chunked."""
+
+    hashes: Array
+    rows: Array
 
 
 def effective_sizes(source: Source, n_classes: int) -> Array:
-    """Kish's effective number of each class's distinct rows."""
+    """Kish's effective number of each class's observations.
+
+    Equal rows are merged into one first, unless they repeat by chance.
+    """
     keys = np.random.default_rng(0).integers(
         2**64, size=source.shape[1], dtype=np.uint64
     )
-    parts = source.reduce(partial(_see, keys | np.uint64(1)), add)
-    hashes, codes, weights = (np.concatenate([p[i] for p in parts]) for i in range(3))
-    is_discrete = any(part.is_discrete for part in parts)
+    parts, sample = source.reduce(partial(_see, keys | np.uint64(1)), _joined)
+    hashes, codes, weights = map(np.concatenate, zip(*parts, strict=True))
+    kinds = np.unique(hashes, return_inverse=True)[1]
+    if (kinds.max() + 1) * _chance_of_twins(sample.rows) >= _LIKELY_TWIN:
+        kinds = np.arange(len(kinds))
     order = np.argsort(codes, kind="stable")
     edges = np.searchsorted(codes[order], np.arange(n_classes + 1))
     sizes = np.empty(n_classes)
     for i in range(n_classes):
         rows = order[edges[i] : edges[i + 1]]
-        if is_discrete:  # the weights are counts, of which the least is one
-            sizes[i] = weights[rows].sum() / weights[rows].min()
-            continue
         totals = np.bincount(
-            np.unique(hashes[rows], return_inverse=True)[1], weights[rows]
+            np.unique(kinds[rows], return_inverse=True)[1], weights[rows]
         )
         totals = np.minimum(totals / np.quantile(totals, 0.9), _MOST_OUTWEIGHED)
         sizes[i] = totals.sum() ** 2 / (totals**2).sum()
     return sizes
 
 
-def _see(keys: Array, table: Table) -> list[_Seen]:
-    hashes, used = _hashes(table.X, keys), np.flatnonzero(table.codes >= 0)
+def _see(keys: Array, table: Table) -> tuple[list[_Seen], _Sample]:
+    used = np.flatnonzero(table.codes >= 0)
+    hashes = _hashes(table.X, keys)[used]
     weights = np.ones(len(used)) if table.weights is None else table.weights[used]
-    # In the order of their hashes, the first few are a fair sample.
-    distinct = used[np.unique(hashes[used], return_index=True)[1]]
-    sample = table.X[distinct[: np.clip(BLOCK_VALUES // len(keys), 2, _SAMPLE_ROWS)]]
-    is_discrete = len(distinct) * _chance_of_twins(sample) >= _LIKELY_TWIN
-    return [_Seen(hashes[used], table.codes[used], weights, is_discrete)]
+    firsts = _least_distinct(hashes, len(keys))
+    rows = table.X[used[firsts]]
+    sample = _Sample(hashes[firsts], rows.toarray() if sparse.issparse(rows) else rows)
+    return [_Seen(hashes, table.codes[used], weights)], sample
+
+
+def _joined(
+    a: tuple[list[_Seen], _Sample], b: tuple[list[_Seen], _Sample]
+) -> tuple[list[_Seen], _Sample]:
+    hashes, rows = map(np.concatenate, zip(a[1], b[1], strict=True))
+    firsts = _least_distinct(hashes, rows.shape[1])
+    return a[0] + b[0], _Sample(hashes[firsts], rows[firsts])
+
+
+def _least_distinct(hashes: Array, width: int) -> Array:
+    count = np.clip(BLOCK_VALUES // width, 2, _SAMPLE_ROWS)
+    return np.unique(hashes, return_index=True)[1][:count]
 
 
 def _hashes(X: Any, keys: Array) -> Array:
@@ -83,12 +103,12 @@ def _mixed_bits(values: Array) -> Array:
     return bits
 
 
-def _chance_of_twins(sample: Any) -> float:
+def _chance_of_twins(sample: Array) -> float:
     """That two rows agree in every column, if the columns were independent."""
     count = sample.shape[0]
     if count < 2:
         return 0.0
-    values = np.sort(sample.toarray() if sparse.issparse(sample) else sample, axis=0)
+    values = np.sort(sample, axis=0)
     equals_before, pairs = np.zeros((2, values.shape[1]))
     for previous, row in pairwise(values):
         equals_before = (equals_before + 1) * (row == previous)

@@ -67,11 +67,37 @@ def test_the_repeats_of_discrete_columns_are_real(kind, wrap):
     X = X if kind == "binary" else np.eye(30)[rng.integers(30, size=3000)]
     y = (X[:, :3].sum(axis=1) > X[:, :3].mean() * 3).astype(int)
     assert_allclose(effective_sizes(Table(wrap(X), y), 2), np.bincount(y))
-    rows, first, counts = np.unique(X, axis=0, return_index=True, return_counts=True)
-    tallied = effective_sizes(Table(wrap(rows), y[first], counts), 2)
-    assert_allclose(
-        tallied, np.bincount(y) / [counts[y[first] == k].min() for k in (0, 1)]
+
+
+def flags(n_rows, width):
+    rng, y = np.random.default_rng(0), np.arange(n_rows) % 3
+    return 1.0 * (
+        rng.random((n_rows, width)) < 0.5 + 0.08 * h.gaussian(rng, 3, width)[y]
+    ), y
+
+
+def test_small_weights_on_discrete_columns_add_no_evidence():
+    X, y = flags(300, 12)
+    none, tiny = (
+        DiscriminantHOGSVD().fit(X, y, np.where(np.arange(300) < 9, small, 1))
+        for small in (0, 1e-6)
     )
+    assert tiny.shrinkage_ == pytest.approx(none.shrinkage_, abs=0.01)
+    assert tiny.n_components_ == none.n_components_
+    weights = np.random.default_rng(0).random(300)
+    kish = np.bincount(y, weights) ** 2 / np.bincount(y, weights**2)
+    assert_allclose(effective_sizes(Table(X, y, weights), 3), kish)
+
+
+@pytest.mark.parametrize("width", range(13, 19))
+@pytest.mark.parametrize("chunk", [100, 500])
+def test_chunks_do_not_change_how_rows_are_counted(width, chunk):
+    X, y = (each.repeat(5, axis=0) for each in flags(600, width))
+    whole, chunked = (
+        DiscriminantHOGSVD().fit(Z, y) for Z in (X, da.from_array(X, (chunk, -1)))
+    )
+    assert chunked.shrinkage_ == whole.shrinkage_
+    assert chunked.n_components_ == whole.n_components_
 
 
 def test_many_empty_rows_do_not_stand_for_the_whole_class():
