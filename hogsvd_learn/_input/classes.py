@@ -177,7 +177,7 @@ def warn_of_stray_classes(classes: Array, counts: Array) -> None:
 
 def _has_lone_rows(counts: Array) -> bool:
     return bool(
-        counts.min() == 1 < counts.max()
+        counts.min(initial=2) == 1 < counts.max()
         and np.median(counts[counts > 1]) >= _FULL_CLASS
     )
 

@@ -132,3 +132,11 @@ def test_a_later_batch_brings_its_rounding_and_its_names():
     model = IncrementalHOGSVD().partial_fit(frame[:60].to_numpy(), y[:60])
     model.merge(IncrementalHOGSVD().partial_fit(frame[60:].astype("float32"), y[60:]))
     assert (model.rank_, list(model.feature_names_in_)) == (6, list(frame))
+
+
+@pytest.mark.parametrize("class_weight", [None, "balanced", {0: 3}])
+def test_a_stream_whose_weights_are_all_zero_says_so(class_weight):
+    model = IncrementalHOGSVD(class_weight=class_weight)
+    model.partial_fit(np.eye(2), [0, 1], sample_weight=[0, 0])
+    with pytest.raises(NotFittedError, match="weight is zero"):
+        model.transform(np.eye(2))
