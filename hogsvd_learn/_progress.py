@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+from sklearn.utils.parallel import Parallel
 from tqdm import tqdm
 
 T = TypeVar("T")
@@ -47,3 +48,12 @@ def stage(name: str, total: int = 1, unit: str = "step") -> Iterator[Any]:
     with tqdm(desc=name, total=total, unit=unit) as bar:
         yield bar.update
         bar.update(total - bar.n)
+
+
+def in_parallel(tasks: Iterable[Any], n_jobs: int | None) -> Iterable[Any]:
+    """Their results in order, each as it is ready if joblib's backend can do that."""
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # as "multiprocessing" cannot
+        parallel = Parallel(n_jobs)
+    return parallel(tasks)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
@@ -22,6 +22,7 @@ from .._input.parameters import check_count
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.statistics import indicator
+from .._progress import in_parallel
 from .halves import halves
 
 
@@ -97,9 +98,8 @@ def component_stability(
     data = table, labels.classes[labels.codes], groups
     is_centred = getattr(estimator, "_centres_classes", False)
     comparison = _Comparison(scores, estimator._users, labels.codes * is_centred)
-    outcomes = Parallel(n_jobs, return_as="generator")(
-        delayed(comparison.of_split)(model, data, split) for split in splits
-    )
+    tasks = (delayed(comparison.of_split)(model, data, split) for split in splits)
+    outcomes = in_parallel(tasks, n_jobs)
     correlations, agreements = zip(
         *tqdm(outcomes, total=n_splits, unit="split", disable=not verbose), strict=True
     )

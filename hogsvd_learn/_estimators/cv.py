@@ -12,7 +12,7 @@ from sklearn.utils.metadata_routing import (
     MethodMapping,
     process_routing,
 )
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 from tqdm import tqdm
 
 from .._input.classes import encode_groups
@@ -21,7 +21,7 @@ from .._input.names import warn_if_reordered
 from .._input.parameters import check_fraction, check_pi
 from .._linalg.routines import Array
 from .._passes.table import check_finite
-from .._progress import showing
+from .._progress import in_parallel, showing
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate
 from .tabular import TabularHOGSVD
@@ -186,8 +186,9 @@ class HOGSVDCV(TabularHOGSVD):
             scorer,
             routed,
         )
-        folds = Parallel(self.n_jobs, return_as="generator")(
-            delayed(search.score_fold)(train, test) for train, test in splits
+        folds = in_parallel(
+            (delayed(search.score_fold)(train, test) for train, test in splits),
+            self.n_jobs,
         )
         if self.verbose:
             folds = tqdm(folds, total=len(splits), unit="fold")

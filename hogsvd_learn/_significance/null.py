@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 from tqdm import tqdm
 
 from .._input.parameters import check_count, check_fraction
 from .._linalg.routines import Array, slices
 from .._linalg.threads import blas_threads_for
+from .._progress import in_parallel
 from .._warn import warn
 from .shuffles import Shuffler
 
@@ -18,6 +19,7 @@ from .shuffles import Shuffler
 Statistic = Callable[[Array], list[Any]]
 
 _BATCH = 10  # shuffles; few enough to keep the workers busy and the progress bar moving
+_MOST_PERMUTATIONS = 10**6
 # A statistic must beat a shuffle's by more than their rounding: relative, and absolute.
 _TIE = (1e-7, 1e-12)
 
@@ -49,10 +51,11 @@ class Null:
             blas_threads_for(size),  # for workers that are threads
             tqdm(total=len(seeds), unit="shuffle", disable=not verbose) as progress,
         ):
-            for batch in Parallel(n_jobs, return_as="generator")(
+            tasks = (
                 delayed(_batch)(statistic, size, shuffler, seeds[part])
                 for part in slices(len(seeds), _BATCH)
-            ):
+            )
+            for batch in in_parallel(tasks, n_jobs):
                 values.extend(batch)
                 progress.update(len(batch))
         return cls(np.array(values))
@@ -100,6 +103,12 @@ def _batch(
 
 def check_level(n_permutations: int, alpha: float) -> None:
     check_count(n_permutations, "n_permutations", optional=False)
+    if n_permutations > _MOST_PERMUTATIONS:
+        raise ValueError(
+            f"n_permutations={n_permutations} is more than the {_MOST_PERMUTATIONS:,} "
+            "that are allowed, and would take hours or days. The p-values are already "
+            "corrected for testing many components, so 999 is nearly always enough."
+        )
     check_fraction(alpha, "alpha")
     if not alpha:
         raise ValueError("alpha must be above 0, such as 0.05.")

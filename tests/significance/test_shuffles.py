@@ -1,10 +1,17 @@
 """The level of FactorHOGSVD's test, on both sides of each threshold in the shuffles."""
 
+import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from hogsvd_learn import HOGSVD, FactorHOGSVD, permutation_test
+from hogsvd_learn import (
+    HOGSVD,
+    HOGSVDCV,
+    FactorHOGSVD,
+    component_stability,
+    permutation_test,
+)
 from hogsvd_learn._factors import classes
 from hogsvd_learn._significance.shuffles import Shuffler
 from hogsvd_learn.datasets import make_factors
@@ -104,3 +111,28 @@ def test_groups_of_one_row_each_are_named_as_useless():
         FactorHOGSVD(n_permutations=19).fit(X, y, rows)
     with pytest.warns(UserWarning, match="Every value in groups is different"):
         permutation_test(HOGSVD(), X[:, :5], y, groups=rows, n_permutations=19)
+
+
+def test_an_absurd_number_of_shuffles_is_refused():
+    X, y = make_factors(random_state=0)
+    with pytest.raises(ValueError, match="more than the 1,000,000"):
+        FactorHOGSVD(n_permutations=10**12).fit(X, y)
+    with pytest.raises(ValueError, match="more than the 1,000,000"):
+        permutation_test(HOGSVD(), X, y, n_permutations=10**12)
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_any_joblib_backend_gives_the_same_results(backend):
+    X, y = make_factors(random_state=0)
+
+    def results(n_jobs):
+        options = {"n_jobs": n_jobs, "random_state": 0}
+        model = FactorHOGSVD(n_permutations=19, **options).fit(X, y)
+        table = component_stability(model, X, y, n_splits=2, **options)
+        search = HOGSVDCV(2, pis=[1], cv=2, **options).fit(X, y)
+        return [*model.pvalues_, *table["correlation"], search.best_score_]
+
+    with joblib.parallel_config(backend=backend):
+        found = results(2)
+    assert_allclose(found, results(None))
