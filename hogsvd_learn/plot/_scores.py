@@ -16,6 +16,7 @@ from .._passes.within import WithinClasses
 from . import _canvas as canvas
 
 _MARKERS = "os^Dv<>"  # with the ten colours, these give 70 different pairs
+_MOST_NAMES = 80  # a longer legend would dwarf the plot
 _NAMES_A_COLUMN = 20
 _MANY_POINTS = 5000  # more than this are drawn as a bitmap, even in a PDF
 
@@ -24,6 +25,7 @@ class ScoresDisplay:
     """A scatter plot of the rows in two coordinates, coloured by class.
 
     A component that one class owns shows as that class alone spreading along its axis.
+    There is a legend for up to 80 labels.
 
     Parameters
     ----------
@@ -84,9 +86,10 @@ class ScoresDisplay:
     def plot(self, ax: Any = None) -> Self:
         """Draw in ``ax``, or in a new figure."""
         classes, codes = encode(self.labels, len(self.scores))
-        n_columns = -(-len(classes) // _NAMES_A_COLUMN)
         names = [canvas.short(label) for label in classes.tolist()]
-        beside = n_columns * (0.6 + 0.07 * max(map(len, names)))
+        names = names if len(names) <= _MOST_NAMES else []
+        n_columns = -(-len(names) // _NAMES_A_COLUMN)
+        beside = n_columns * (0.6 + 0.07 * max(map(len, names), default=0))
         self.ax_ = ax = canvas.axes_or_new(ax, (4.8 + beside, 4.4))
         self.figure_ = ax.figure
         size = np.clip(12_000 / len(codes), 3, 24)
@@ -102,21 +105,31 @@ class ScoresDisplay:
             )
             for i in range(len(classes))
         ]
-        legend = ax.legend(
-            points,
-            [str(i) for i in range(len(names))],  # it would drop a name like "_a"
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            ncols=n_columns,
-            markerscale=(36 / size) ** 0.5,
-            fontsize="small",
-            frameon=False,
-        )
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=name, **canvas.PLAIN)
+        if names:
+            _add_legend(ax, points, names, n_columns, size)
+        else:
+            note = f"{len(classes):,} labels: too many to name, and the colours repeat"
+            ax.set_title(note, fontsize="small")
         ax.set_xlabel(self.axis_labels[0], **canvas.PLAIN)
         ax.set_ylabel(self.axis_labels[1], **canvas.PLAIN)
         return self
+
+
+def _add_legend(
+    ax: Any, points: list[Any], names: list[str], n_columns: int, size: float
+) -> None:
+    legend = ax.legend(
+        points,
+        [str(i) for i in range(len(names))],  # it would drop a name like "_a"
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=n_columns,
+        markerscale=(36 / size) ** 0.5,
+        fontsize="small",
+        frameon=False,
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **canvas.PLAIN)
 
 
 def _of_rows(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:

@@ -115,3 +115,11 @@ def test_what_cannot_be_drawn_is_refused():
     filters = HOGSVDSpatialFilter(2).fit(X.reshape(-1, 4, 15), y)
     with pytest.raises(ValueError, match="not of trials"):
         plot.ScoresDisplay.from_estimator(filters, X, y)
+
+
+@pytest.mark.parametrize("n_labels", [80, 81, 300])
+def test_many_labels_do_not_stretch_the_figure(n_labels):
+    display = plot.ScoresDisplay(X[:, :2], np.arange(len(X)) % n_labels).plot()
+    assert display.figure_.get_figwidth() < 8
+    assert (display.ax_.get_legend() is None) == ("too many" in display.ax_.get_title())
+    assert (display.ax_.get_legend() is None) == (n_labels > 80)
