@@ -33,7 +33,7 @@ def test_examples_give_the_output_and_the_figure_shown(page):
             assert printed == (example["output"] or ""), example["code"]
             assert len(plt.get_fignums()) == bool(example["figure"]), example["code"]
     except ModuleNotFoundError as error:
-        if error.name != "anndata":  # CI has it in its run at the lowest versions
+        if error.name != "anndata":  # which CI removes, to try the newest pandas
             raise
         pytest.skip("The page's last example needs anndata.")
     finally:

@@ -17,13 +17,24 @@ _UNNAMED = re.compile(r"(Unnamed: \d+|__index_level_\d+__)?")
 
 def refuse_unnamed(columns: Sequence[object] | None) -> None:
     """A saved index would otherwise pass as a feature, and often gives away y."""
-    for name in columns or ():
-        if isinstance(name, str) and _UNNAMED.fullmatch(name):
-            raise ValueError(
-                f"Column {name!r} has no header, so it is probably a saved index or an "
-                "empty column. Drop it (read_csv takes index_col=0), or rename it if "
-                "it is a feature."
-            )
+    is_unnamed = [
+        isinstance(n, str) and bool(_UNNAMED.fullmatch(n)) for n in columns or ()
+    ]
+    if not (columns and any(is_unnamed)):
+        return
+    name = columns[is_unnamed.index(True)]
+    # A title fills a cell or two at the start of its line, and leaves the rest blank.
+    if sum(is_unnamed) > 1 and is_unnamed[-1] and is_unnamed.count(False) <= 2:
+        raise ValueError(
+            f"Column {name!r} has no header, and nor have others, so the "
+            "file probably has a title above its header. Give read_csv or read_excel "
+            "skiprows=1, or as many lines as come before the header."
+        )
+    raise ValueError(
+        f"Column {name!r} has no header, so it is probably a saved index or an "
+        "empty column. Drop it (read_csv takes index_col=0), or rename it if "
+        "it is a feature."
+    )
 
 
 def first_difference(
@@ -75,38 +86,35 @@ def name_rows(names: Any, positions: Array) -> str:
     return f"Row {', '.join(map(str, first))}{index}{more}"
 
 
-def _has_index(data: Any) -> bool:
-    return isinstance(data, pd.Series | pd.DataFrame) or hasattr(
-        data, "known_divisions"
-    )
+def _index_of(data: Any) -> Any:
+    return data.index if hasattr(data, "known_divisions") else row_names(data)
 
 
 def warn_if_reordered(X: Any, vector: Any, name: str) -> None:
     """Rows are paired by position, as in scikit-learn, whatever their index says."""
-    if not (_has_index(X) and _has_index(vector)):
+    if _index_of(X) is None or _index_of(vector) is None:
         return
     # A lazy index would take a pass, so Dask's is known only if it is sorted.
     if is_dask(X) or is_dask(vector):
         lazy, held = (X, vector) if is_dask(X) else (vector, X)
-        if (
-            is_dask(held)
-            or not lazy.known_divisions
-            or held.index.is_monotonic_increasing
-        ):
+        if is_dask(held) or not lazy.known_divisions:
             return
-        ours, theirs = held.index.sort_values(), held.index
+        if (theirs := row_names(held)).is_monotonic_increasing:
+            return
+        ours = theirs.sort_values()
         if (ours[0], ours[-1]) != (lazy.divisions[0], lazy.divisions[-1]):
             return
     else:
-        ours, theirs = X.index, vector.index
+        ours, theirs = row_names(X), row_names(vector)
     if ours.equals(theirs) or (len(ours), ours.nlevels) != (
         len(theirs),
         theirs.nlevels,
     ):
         return
     if ours.is_unique and ours.isin(theirs).all():
+        index = "X.index" if hasattr(X, "index") else "X.obs_names"
         warn(
             f"X and {name} have the same index in different orders, but rows are "
-            f"paired by position. To pair them by index pass {name}.loc[X.index], or "
+            f"paired by position. To pair them by index pass {name}.loc[{index}], or "
             f"sort both, as Dask has its own; otherwise pass np.asarray({name})."
         )

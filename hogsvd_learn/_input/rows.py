@@ -117,7 +117,8 @@ class Rows:
         try:
             validate_data(estimator, self._header(), reset=False, skip_check_array=True)
         except ValueError as error:
-            raise ValueError(f"{error}{detail}") from None
+            gap = "" if str(error).endswith("\n") or not detail else " "
+            raise ValueError(f"{error}{gap}{detail}") from None
         if detail:  # scikit-learn compares names only where they are text
             raise ValueError(f"The feature names should match those of fit. {detail}")
 

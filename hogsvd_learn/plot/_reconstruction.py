@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from .._estimators.tabular import RowTransformer
+from .._input.names import row_names
 from .._input.parameters import check_count
 from .._input.rows import Rows
 from .._linalg.routines import Array, column_norms
@@ -99,8 +99,7 @@ class ReconstructionDisplay:
         check_count(max_rows, "max_rows", optional=False)
         rows = Rows.read(X).not_empty()
         rows.check_columns(model)
-        if row_labels is None and isinstance(X, pd.DataFrame):
-            row_labels = X.index
+        row_labels = row_names(X) if row_labels is None else row_labels
         labels = canvas.checked_names(row_labels, rows.X.shape[0], "row_labels")
         head = model._without_gaps(rows.head(max_rows))
         return cls(

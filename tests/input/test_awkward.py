@@ -156,3 +156,19 @@ def test_labels_may_be_tensors_of_one_value(scalar, holder):
     model = HOGSVD(class_weight={0: 2}).fit(Tensor(X), holder(map(scalar, y)))
     assert model.classes_.dtype.kind == "i"
     h.assert_same_fit(model, HOGSVD(class_weight={0: 2}).fit(X, y))
+
+
+@pytest.mark.parametrize(
+    "title", ["Wine study,,,", "Wine study,2024,,", ",Wine study,,", ",,,"]
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_title_above_the_header_is_suggested(title, first):
+    table = pd.read_csv(io.StringIO(f"{title}\ny,a,b,c\np,1,2,3\nq,2,1,5\n"))
+    with pytest.raises(ValueError, match=r"title above its header.*skiprows"):
+        HOGSVD().fit(table.iloc[:, first:], table.iloc[:, 0])
+
+
+def test_the_sentences_of_an_error_are_apart():
+    model = HOGSVD().fit(pd.DataFrame(X).add_prefix("a"), y)
+    with pytest.raises(ValueError, match=r"input\. X has column"), pytest.warns():
+        model.transform(pd.DataFrame(X[:, :3]))
