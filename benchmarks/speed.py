@@ -42,6 +42,8 @@ def recommended_cases(options: Namespace) -> Iterator[Case]:
     yield shrunk_case(
         "`DiscriminantHOGSVD(50).fit`, Fashion-MNIST", X, y, 15, DiscriminantHOGSVD(50)
     )
+    unscaled = DiscriminantHOGSVD(50, scale=False)
+    yield shrunk_case("the same with `scale=False`", X, y, 15, unscaled)
     yield shrunk_case("`HOGSVD(50, shrinkage=0.5).fit`, Fashion-MNIST", X, y, 21)
     yield shrunk_case("the same in float32", X.astype(np.float32), y, 21)
     rng = np.random.default_rng(0)
