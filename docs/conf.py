@@ -22,10 +22,13 @@ html_theme = "furo"
 html_title = project
 # The widest printed tables then fit the page.
 html_theme_options = {"light_css_variables": {"code-font-size": "74%"}}
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 html_show_copyright = False
 nitpicky = True
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # they are committed with their outputs, and CI runs them
+toc_object_entries_show_parents = "hide"  # or the contents break long names
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
