@@ -63,30 +63,44 @@ class Fit:
         """How far each axis's variance is over the edge, and over its own noise."""
         noise, (variances, axes), freedom = self.noise, self.found, self.data.freedom
         scores, codes = self.projection
-        shares = np.einsum("mk,mk,m->mk", scores, scores, noise.weights[codes])
-        shares *= la.reciprocal(shares.sum(axis=0))
+        shares = np.einsum("mk,mk,m->km", scores, scores, noise.weights[codes])
+        shares *= la.reciprocal(shares.sum(axis=1, keepdims=True))
+        edges = noise.edge(freedom) / self.coverage**2
+        own = _LEAST_OVER_NOISE * noise.along(axes).diagonal() / self.coverage
         # Noise reaches further in an axis that rests on the noisiest rows.
         root = np.sqrt(noise.aspect(freedom))
         reach = (1 + root * np.sqrt(self._row_noise(shares))) / (1 + root)
-        edges = noise.edge(freedom) * (reach / self.coverage) ** 2
-        own = _LEAST_OVER_NOISE * noise.along(axes).diagonal() / self.coverage
         # Rare values may meet in one row by chance, so no axis may owe its size to one.
-        largest = shares.max(axis=0)
+        largest = shares.max(axis=1)
         largest *= (largest > _MOST_OF_ONE_ROW) * variances
-        bars = np.maximum(_EDGE_MARGIN * edges, largest + np.maximum(edges, own))
-        return variances - bars
+        return variances - np.maximum(
+            _EDGE_MARGIN * edges * reach**2, largest + np.maximum(edges, own)
+        )
 
     def _row_noise(self, shares: Array) -> Array:
-        """The noise of each axis's rows, by their shares of it, over the average."""
-        noise, (scores, codes), k = self.noise, self.projection, len(self.kept.values)
-        _, left, order = self.data.rows.square_sums(
+        """The most noise that each axis's rows can have, over the average row's.
+
+        That is all that the stronger axes leave in them. What the axis itself leaves
+        says nothing, since noisy rows of a wide table are axes of their own.
+        """
+        observed = self.found.values * self.coverage
+        filled_in = la.weighted_sum(shares, self.found.values - observed)
+        left, spare = self._row_variances() - filled_in, np.ones(shares.shape[1])
+        levels = []
+        for share, variance in zip(shares, observed, strict=True):
+            levels.append(len(left) * np.sum(share * left * la.reciprocal(spare)))
+            left, spare = left - share * variance, spare - share
+        return np.maximum(levels / self.noise.variances.sum(), 1)
+
+    def _row_variances(self) -> Array:
+        """What each weighted row adds to the total variance."""
+        noise, codes = self.noise, self.projection[1]
+        _, squares, order = self.data.rows.square_sums(
             noise.multipliers, np.asarray, np.asarray
         )
         if not np.array_equal(order, codes):  # Dask has shuffled the rows anew
-            return np.ones(shares.shape[1])
-        left = np.maximum(left - la.column_squares(scores[:, :k].T), NO_NOISE * left)
-        left *= noise.weights[codes] * la.reciprocal(1 - shares[:, :k].sum(axis=1))
-        return np.maximum(la.weighted_sum(shares, left) / left.mean(), 1)
+            return np.zeros(len(codes))
+        return squares * noise.weights[codes] / self.data.freedom
 
     def score_noise(self) -> Array:
         """The noise's covariance in the scores, which gaps and overfitting add to.

@@ -12,6 +12,7 @@ from .._linalg.routines import Array
 
 _STEPS = 30  # of expectation-maximisation, which is near enough by then
 _SHARES = (1e-3, 1 - 1e-3)  # the fewest and the most entries that are not zero
+_LEAST_VARIANCE = 1.001  # over the noise's 1, so that no pattern vanishes altogether
 
 
 def kept_fractions(zscores: Array) -> Array:
@@ -25,6 +26,6 @@ def kept_fractions(zscores: Array) -> Array:
         n_real = is_real.sum(axis=1, keepdims=True)
         share = np.clip(n_real / squares.shape[1], *_SHARES)
         variance = np.maximum(
-            (squares * is_real).sum(axis=1, keepdims=True) / n_real, 1
+            (squares * is_real).sum(axis=1, keepdims=True) / n_real, _LEAST_VARIANCE
         )
     return is_real * (1 - 1 / variance)

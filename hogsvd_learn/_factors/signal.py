@@ -98,7 +98,10 @@ def _with_gaps_settled(fit: Fit, refill: Refill) -> Fit:
         # A strong factor that is badly filled in casts weaker ones. They fade if the
         # strong ones settle first.
         is_due = before > before[0] / _ADMITTED**number
-        fit = refilled(fit, is_due)
+        # Axes of noisy rows would grow by filling, at the cost of the real ones.
+        may_fill = fit.margins[: len(before)] > 0
+        may_fill[: fit.n_filled] = True
+        fit = refilled(fit, is_due & may_fill)
         after = fit.kept.values
         if (
             is_due.all()

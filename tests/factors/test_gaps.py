@@ -166,3 +166,15 @@ def test_noise_with_uneven_gaps_gives_no_factor():
     X[rng.random(X.shape) < rng.uniform(0.2, 0.9, (90, 1))] = np.nan
     with pytest.warns(UserWarning, match="No factor stands out"):
         fit(X, np.arange(90) % 2)
+
+
+def test_one_level_for_each_row_of_mostly_missing_flags_is_one_factor():
+    """As in single-cell methylation, whose middling rows are the noisiest."""
+    rng = np.random.default_rng(0)
+    levels = rng.beta(0.6, 0.6, (88, 1))
+    X = (rng.random((88, 3000)) < levels).astype(float)
+    X[rng.random(X.shape) > rng.uniform(0.08, 0.3, (88, 1))] = np.nan
+    y = np.arange(88) % 2
+    model = fit(X, y)
+    assert model.component_kinds_.tolist() == ["common"]
+    assert abs(np.corrcoef(model.transform(X)[:, 0], levels[:, 0])[0, 1]) > 0.98

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from hogsvd_learn._factors.noise import Noise
+from hogsvd_learn._factors.patterns import denoised
 from hogsvd_learn._passes import condensed
 from hogsvd_learn.datasets import make_factors
 
@@ -66,6 +67,22 @@ def test_rows_of_unequal_noise_add_no_factor():
     table, labels = make_factors(600, 300, noise=0, random_state=0)
     table += h.gaussian(rng, 600, 300) * rng.lognormal(0, 0.33, (600, 1))
     assert fit(table, labels).component_kinds_.tolist() == KINDS
+
+
+ROW_SPREADS = {
+    "log-normal": lambda rng, m: rng.lognormal(0, 0.5, (m, 1)),
+    "two levels": lambda rng, m: np.where(rng.random((m, 1)) < 0.15, 1.7, 1),
+}
+
+
+@pytest.mark.parametrize("shape", [(60, 2000), (100, 500), (300, 1200)])
+@pytest.mark.parametrize("spreads", ROW_SPREADS.values(), ids=ROW_SPREADS)
+@pytest.mark.filterwarnings("ignore:Row ")
+def test_noisy_rows_of_a_wide_table_are_no_factors(spreads, shape):
+    rng = np.random.default_rng(0)
+    table = h.gaussian(rng, *shape) * spreads(rng, shape[0])
+    with pytest.warns(UserWarning, match="No factor stands out"):
+        fit(table, np.arange(shape[0]) % 2)
 
 
 def with_row(values, columns=slice(None), table=X):
@@ -142,3 +159,10 @@ def test_condensing_long_classes_changes_nothing(unit, monkeypatch):
     assert_array_equal(model.pvalues_, expected.pvalues_)
     assert_allclose(model.components_ / unit, expected.components_ / unit, atol=1e-8)
     assert_allclose(model.explained_variance_ratio_, expected.explained_variance_ratio_)
+
+
+def test_a_pattern_of_mere_noise_shrinks_but_does_not_vanish():
+    """Its factor would have no scores, and so NaN for a pattern."""
+    pattern = 0.7 * h.gaussian(np.random.default_rng(0), 1, 500)
+    fractions = denoised(pattern.copy(), np.ones(1), np.ones(500)) / pattern
+    assert 0 < fractions.min() <= fractions.max() < 0.01
