@@ -4,6 +4,10 @@ A class with more gaps seems to vary less, however well they are filled in. Rows
 shuffled between the classes only once their gaps no longer give their class away.
 """
 
+from collections.abc import Iterator
+from itertools import product
+from operator import itemgetter
+
 import numpy as np
 from scipy.special import bdtr
 
@@ -17,6 +21,7 @@ _LEAST_SHARE = 0.2
 # A limit is believed if it leaves this much of the unlikeness that random gaps leave...
 _CLOSER = 0.4
 _ALIKE = 0.15  # ...where any below this counts as this, since it may be chance
+_SOFTNESS = (0, 0.2, 0.4, 0.8)  # how far a limit may be blurred, in standard deviations
 
 
 def shown_values(table: GappyTable, seed: int) -> Array:
@@ -31,11 +36,24 @@ def shown_values(table: GappyTable, seed: int) -> Array:
 
     X, codes = table.X[:, differs], table.labels.codes
     at_random = _unlikeness(X, is_shown[:, differs], codes)
-    for side in (X, -X):  # a limit on low values, or on high ones
-        is_within = side >= _limits(side, codes, rates[:, differs])
-        if max(_unlikeness(X, is_within, codes), _ALIKE) < _CLOSER * at_random:
-            is_shown[:, differs] = is_within
+    unlikeness, is_within = min(
+        (
+            (_unlikeness(X, is_within, codes), is_within)
+            for is_within in _within_limits(X, codes, rates[:, differs], seed)
+        ),
+        key=itemgetter(0),
+    )
+    if max(unlikeness, _ALIKE) < _CLOSER * at_random:
+        is_shown[:, differs] = is_within
     return is_shown
+
+
+def _within_limits(X: Array, codes: Array, rates: Array, seed: int) -> Iterator[Array]:
+    """What each kind of limit would leave: on low or on high values, sharp or soft."""
+    blur = np.random.default_rng(seed).logistic(size=X.shape) * np.nanstd(X, axis=0)
+    for sign, softness in product((1, -1), _SOFTNESS):
+        keys = sign * X + softness * blur
+        yield keys >= _limits(keys, codes, rates)
 
 
 def _with_borrowed_gaps(table: GappyTable, rates: Array, seed: int) -> Array:

@@ -9,9 +9,12 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.special import expit
 
 from hogsvd_learn import plot
 from hogsvd_learn._factors import gaps
+from hogsvd_learn._factors.equal_gaps import shown_values
+from hogsvd_learn._input.labels import Labels
 from hogsvd_learn.datasets import make_factors
 
 from .. import helpers as h
@@ -150,6 +153,17 @@ def test_gaps_that_depend_on_the_class_seldom_give_a_small_pvalue(is_gap):
         X[np.broadcast_to(is_gap(X, y[:, None] == 0, *draws), X.shape)] = np.nan
         false += fit(X, y, random_state=seed).pvalues_.min() <= 0.05
     assert false <= 5  # which a true rate of 0.05 exceeds in 3 runs of 1,000
+
+
+@pytest.mark.parametrize("slope", [-6, -4, -2.5, 2.5, 4])
+def test_a_class_that_only_tends_to_lack_low_or_high_values_is_matched(slope):
+    rng, codes = np.random.default_rng(0), np.arange(600) % 2
+    X = h.gaussian(rng, 600, 100)
+    X[(codes[:, None] == 0) & (rng.random(X.shape) < expit(slope * X - 0.5))] = np.nan
+    table = gaps.GappyTable(X, ~np.isnan(X), Labels.of(np.arange(2), codes, None), 0.0)
+    shown = np.where(shown_values(table, 1), X, np.nan)
+    first, second = (np.nanvar(shown[codes == i], axis=0).mean() for i in (0, 1))
+    assert first == pytest.approx(second, rel=0.12)
 
 
 @pytest.mark.parametrize("noise", [0.1, 1])
