@@ -200,6 +200,7 @@ class FactorHOGSVD(RowTransformer):
         warn_of_groups(shuffler, self.alpha)
         state = _state(found, labels.classes, pi) | _column_state(found, signal, whole)
         state["total_explained_variance_ratio_"] = total
+        state["_column_norms"] = training.spreads
         self._replace_state(columns | state)
         return self
 
@@ -296,7 +297,6 @@ def _column_state(found: Factors, signal: Signal, whole: Spreads) -> dict[str, A
     leading = svd(offsets * precisions)[0][:, :_MEAN_PATTERNS]
     return {
         "mean_": mean,
-        "_column_norms": whole.spreads * whole.units,
         "_owner_sides": owner_sides(scores, variances, found.owners, counts),
         "_noise_precisions": precisions,
         "_mean_patterns": matmul(leading.T, offsets),

@@ -46,11 +46,11 @@ def review_classes(X: Any, training: Training, signal: Signal) -> None:
         )
 
 
-def review_views(given: Views, views: list[ViewSignal], is_real: Array) -> None:
+def review_views(given: Views, views: list[ViewSignal], kinds: Array) -> None:
     for view, found in zip(given.views, views, strict=True):
         names = None if given.names is None else given.names[view.samples]
         _warn_of_wild_rows(names, found.training.wild, f"view {view.name!r}")
-    if not is_real.any():
+    if (kinds == "unclear").all():
         warn(
             "No factor stands out from the noise, and the views share none. What is "
             "kept is marked 'unclear'. More samples may show some."

@@ -10,15 +10,15 @@ from sklearn.utils import Tags
 from .._factors.gaps import filled_rows, has_gaps
 from .._factors.rotation import ROTATIONS
 from .._factors.sharing import shared_directions
-from .._factors.view_patterns import ViewFactors, combined, in_columns
+from .._factors.view_patterns import ViewFactors, combined, in_columns, votes
 from .._factors.view_signal import ViewSignal
 from .._factors.views import own_group, shared_groups
 from .._input import parameters
 from .._input.names import row_names
 from .._input.rows import Rows
-from .._input.view_checks import check_view_columns, require_overlap
-from .._input.views import View, Views, in_view, sample_names
-from .._linalg.routines import Array, reciprocal
+from .._input.view_checks import check_samples, check_view_columns
+from .._input.views import View, Views, in_view, sample_names, tables_of
+from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
 from .._passes.table import project
 from .._progress import showing
@@ -140,6 +140,8 @@ class MultiviewHOGSVD(BaseTransformer):
             position, with a row of NaN for an absent sample. A search can split only
             one table, such as ``pd.concat(views, axis=1)``.
         y : ignored
+            A later step of a Pipeline pairs it with the samples by position, so a
+            series in another order than that of ``transform`` gets a warning.
 
         Returns
         -------
@@ -152,7 +154,7 @@ class MultiviewHOGSVD(BaseTransformer):
             2**31, size=self.n_permutations
         )
         given = Views.read(X, self.views)
-        require_overlap(given)
+        check_samples(given, y)
 
         null_of = partial(
             Null.of, seeds=seeds, n_jobs=self.n_jobs, verbose=self.verbose
@@ -167,16 +169,9 @@ class MultiviewHOGSVD(BaseTransformer):
             shared = shared_groups(views, *directions, self.rotation)
             own = [own_group(v, i, shared, self.rotation) for i, v in enumerate(views)]
         found, total = in_columns(views, shared + own, self.n_components)
-        review_views(given, views, found.is_real)
-        form = (
-            "table"
-            if given.whole
-            else "list"
-            if isinstance(X, list | tuple)
-            else "dict"
-        )
-        own_state = {"total_explained_variance_ratio_": total, "_form": form}
-        self._replace_state(_state(given, views, found) | own_state)
+        review_views(given, views, found.kinds)
+        state = _state(given, views, found)
+        self._replace_state(state | {"total_explained_variance_ratio_": total})
         return self
 
     def transform(self, X: Any) -> Any:
@@ -185,13 +180,14 @@ class MultiviewHOGSVD(BaseTransformer):
         Parameters
         ----------
         X : dict or list of tables, MuData, or one table
-            As for ``fit``. A view may be left out of a dict, or be None in a list.
+            As for ``fit``. A view may be left out of a dict, or be None in a list
+            if ``fit`` was given a list.
 
         Returns
         -------
         ndarray of shape (n_samples, n_components)
             A score is 0 if none of the sample's views uses the factor. Named samples
-            are in the order in which they first appear in the views, and
+            are in the order of ``pd.concat(views, axis=1)``, and
             ``set_output(transform="pandas")`` gives their names.
         """
         given = self._fitted_views(X)
@@ -199,8 +195,9 @@ class MultiviewHOGSVD(BaseTransformer):
         for view in given.views:
             number = self.views_.tolist().index(view.name)
             with in_view(view.name):
-                sums[view.samples] += self._versions(view, number)
-            counts[view.samples[view.is_present]] += self.membership_[number]
+                versions, weights = self._versions(view, number)
+            sums[view.samples] += versions
+            counts[view.samples] += weights
         return combined(sums, counts, self.membership_.sum(axis=0), self._agreement)
 
     def inverse_transform(self, X: Any) -> Any:
@@ -280,8 +277,9 @@ class MultiviewHOGSVD(BaseTransformer):
         -------
         DataFrame
             Its columns are ``component``, ``view``, ``rank``, ``feature``, ``weight``
-            and ``loading``. A loading is close to the column's correlation with the
-            factor, and columns whose loadings have one sign rise together.
+            and ``loading``. A loading is how many standard deviations the column moves
+            with the factor, while the others stay still. That is about its correlation
+            with the factor, unless the factors correlate, as rotated ones may.
         """
         self._require_fitted()
         check_ranking(k, by)
@@ -308,19 +306,22 @@ class MultiviewHOGSVD(BaseTransformer):
     def _fitted_views(self, X: Any) -> Views:
         self._require_fitted()
         has_levels = isinstance(X, pd.DataFrame) and X.columns.nlevels > 1
-        labels = self.views_[self._column_views]
-        given = Views.read(X, None if has_levels and self.views is None else labels)
+        is_labelled = tables_of(X) is not None or (has_levels and self.views is None)
+        given = Views.read(X, None if is_labelled else self.views_[self._column_views])
         widths = np.bincount(self._column_views)
         check_view_columns(given, self.views_.tolist(), widths, self._view_columns)
         return given
 
-    def _versions(self, view: View, number: int) -> Array:
+    def _versions(self, view: View, number: int) -> tuple[Array, Array]:
+        """The view's versions of the factors, and their votes."""
         own, X = self._column_views == number, view.rows.X
+        patterns, precisions = self.components_[:, own], self._noise_precisions[own]
+        weights = votes(X, patterns * precisions)
         if has_gaps(X):
-            patterns = self.components_[self.membership_[number]][:, own]
-            X = filled_rows(X, self.mean_[own], patterns, self._noise_precisions[own])
+            used = patterns[self.membership_[number]]
+            X = filled_rows(X, self.mean_[own], used, precisions)
         versions = project(X, self._filters[:, own], self.mean_[own], view.rows.columns)
-        return versions * view.is_present[:, None]
+        return versions, weights
 
     def _indices_of(self, components: Any) -> Array:
         return indices_by_kind(
@@ -344,33 +345,27 @@ def _state(given: Views, views: list[ViewSignal], found: ViewFactors) -> dict[st
     numbers = np.arange(len(views)).repeat([view.rows.width for view in given.views])
     # The columns of one table go back to their own places.
     order = np.argsort(given.places) if given.places is not None else slice(None)
-    tables, signals = [v.training.data for v in views], [v.signal for v in views]
-    names = np.fromiter((view.name for view in given.views), object)
-    columns = {"n_features_in_": len(numbers), "_columns": None}
-    n_users = found.membership.sum(axis=1)
-    tests = ~found.is_real, n_users == 1, n_users < len(views)
-    return (given.whole.column_state() if given.whole else columns) | {
-        "views_": names,
-        "n_components_": len(n_users),
-        "_n_features_out": len(n_users),
-        "components_": found.patterns[:, order],
+    signals = [view.signal for view in views]
+    by_column = {
+        "components_": found.patterns,
+        "mean_": np.hstack([s.data.rows.means[0] * s.data.units for s in signals]),
+        "_filters": found.filters,
+        "_noise_precisions": np.hstack([s.noise.precisions(s.data) for s in signals]),
+        "_column_norms": np.hstack([view.training.spreads for view in views]),
+        "_column_views": numbers,
+    }
+    unnamed = {"n_features_in_": len(numbers), "_columns": None}
+    return {
+        **(given.whole.column_state() if given.whole else unnamed),
+        **{name: values[..., order] for name, values in by_column.items()},
+        "views_": np.fromiter((view.name for view in given.views), object),
+        "n_components_": len(found.kinds),
+        "_n_features_out": len(found.kinds),
         "membership_": found.membership.T,
-        "component_kinds_": np.select(
-            tests, ["unclear", "isolated", "partial"], "common"
-        ),
+        "component_kinds_": found.kinds,
         "pvalues_": found.pvalues,
         "explained_variance_ratio_": found.explained.T,
-        "mean_": np.hstack([s.data.rows.means[0] * s.data.units for s in signals])[
-            order
-        ],
-        "_filters": found.filters[:, order],
         "_agreement": found.agreement,
-        "_noise_precisions": np.hstack([s.noise.precisions(s.data) for s in signals])[
-            order
-        ],
-        "_column_norms": np.hstack(
-            [t.spreads * t.units * np.sqrt(reciprocal(t.coverage)) for t in tables]
-        )[order],
-        "_column_views": numbers[order],
         "_view_columns": [view.rows.columns for view in given.views],
+        "_form": given.form,
     }

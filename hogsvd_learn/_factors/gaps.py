@@ -22,6 +22,12 @@ def has_gaps(X: object) -> bool:
     return is_dense and bool(np.isnan(np.min(X)))  # type: ignore[call-overload]
 
 
+def varying_columns(X: Array) -> tuple[Array, Array]:
+    """Which columns have two values; and each one's largest, or 0 if it has none."""
+    largest = np.fmax.reduce(X, axis=0)
+    return np.fmin.reduce(X, axis=0) < largest, np.nan_to_num(largest)
+
+
 def ridge_on_observed(values: Array, is_observed: Array, design: Array) -> Array:
     """For each row x, the z that minimises ‖x − z design‖² + ‖z‖² where x is observed.
 
@@ -63,7 +69,7 @@ class GappyTable:
     """No row is skipped, and no value is infinite."""
 
     X: Array
-    is_observed: Array
+    is_observed: Array  # false in a constant column, whose values tell nothing
     labels: Labels
     eps: Precision
 
@@ -71,6 +77,12 @@ class GappyTable:
     def observed_counts(self) -> Array:
         """Of each class, in each column."""
         return self._class_sums(self.is_observed)
+
+    def observed_spreads(self) -> Array:
+        counts = self.observed_counts
+        freedom = counts.sum(axis=0) - np.count_nonzero(counts, axis=0)
+        norms = la.column_norms(self._deviations(self._observed_means()))
+        return norms * np.sqrt(la.reciprocal(freedom))
 
     def without_signal(self) -> Spreads:
         """Each gap at its class's mean."""
@@ -116,7 +128,8 @@ class GappyTable:
         """A class that lacks a column is given the mean of the others."""
         sums = self._class_sums(np.where(self.is_observed, self.X, 0))
         counts = self.observed_counts
-        overall = sums.sum(axis=0) * la.reciprocal(counts.sum(axis=0))
+        overall = sums.sum(axis=0) * la.reciprocal(totals := counts.sum(axis=0))
+        overall[totals == 0] = varying_columns(self.X[:, totals == 0])[1]
         return np.where(counts > 0, sums * la.reciprocal(counts), overall)
 
     def _deviations(self, means: Array) -> Array:

@@ -10,7 +10,7 @@ from .._linalg.routines import Array
 from .._passes.sources import source_of
 from .._passes.table import check_finite
 from .equal_gaps import shown_values
-from .gaps import GappyTable, has_gaps
+from .gaps import GappyTable, has_gaps, varying_columns
 from .signal import Signal, find_signal
 from .spreads import Spreads
 from .wild_rows import wild_rows
@@ -40,6 +40,13 @@ class Training:
                 return cls(rows, labels, wild, data, gappy)
             labels, wild = _without(labels, found), np.append(wild, found)
 
+    @property
+    def spreads(self) -> Array:
+        """The pooled standard deviations of the observed values, in their own units."""
+        if self.gappy:
+            return self.gappy.observed_spreads() * (self.data.spreads > 0)
+        return self.data.spreads * self.data.units
+
     def signal(self, n_components: int | None, seed: int) -> tuple[Signal, Spreads]:
         """The signal of values that all classes have alike, and the table of all."""
         if not self.gappy:
@@ -56,15 +63,16 @@ class Training:
 
 
 def _without_empty_lines(rows: Rows, labels: Labels) -> tuple[Rows, Labels, bool]:
-    """Empty rows are skipped, and empty columns made constant. Are any gaps left?"""
+    """Empty rows are skipped, and idle columns made constant. Are any gaps left?"""
     check_finite(rows.X, rows.columns, allow_nan=True)
-    is_gap = np.isnan(rows.X)
-    empty_rows, empty_columns = is_gap.all(axis=1), is_gap.all(axis=0)
+    varies, values = varying_columns(rows.X)
+    is_gap = np.isnan(rows.X)[:, varies]
+    empty_rows = is_gap.all(axis=1) & varies.any()
     labels = _without(labels, np.flatnonzero(empty_rows))
-    if is_gap[np.ix_(~empty_rows, ~empty_columns)].any():
+    if is_gap[~empty_rows].any():
         return rows, labels, True
-    if empty_columns.any():
-        rows = replace(rows, X=np.where(empty_columns, rows.X.dtype.type(0), rows.X))
+    if not varies.all():
+        rows = replace(rows, X=np.where(varies, rows.X, values))
     return rows, labels, False
 
 
@@ -83,4 +91,4 @@ def _without(labels: Labels, rows: Array) -> Labels:
 def _gappy(rows: Rows, labels: Labels, used: Array) -> GappyTable:
     X = rows.X if len(used) == len(rows.X) else rows.X[used]
     kept = Labels.of(labels.classes, labels.codes[used], None)
-    return GappyTable(X, ~np.isnan(X), kept, rows.eps)
+    return GappyTable(X, ~np.isnan(X) & varying_columns(X)[0], kept, rows.eps)

@@ -8,9 +8,13 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._passes.table import row_slices
+from .gaps import has_gaps
 from .patterns import denoised, noise_left, signs_of
 from .view_signal import ViewSignal
 from .views import Group
+
+_KINDS = ("common", "partial", "isolated", "unclear")
 
 
 @dataclass(frozen=True)
@@ -22,18 +26,34 @@ class ViewFactors:
     membership: Array
     agreement: Array  # the mean correlation of two versions
     pvalues: Array
-    is_real: Array
+    kinds: Array
     explained: Array
 
 
+def votes(X: Array, design: Array) -> Array:
+    """How much each row's version of each factor counts: 1 if the row has no gap.
+
+    Filling draws a version toward zero by as much as the gaps hide of its factor.
+    ``design`` is the patterns in units of the noise.
+    """
+    whole = la.column_squares(design.T)
+    if not has_gaps(X):
+        return np.broadcast_to(np.sign(whole), (X.shape[0], len(whole)))
+    parts = row_slices(X, len(design))
+    seen = np.vstack(
+        [la.matmul(1.0 - np.isnan(X[part]), design.T**2) for part in parts]
+    )
+    return seen / (1 + seen) * (1 + whole) * la.reciprocal(whole)
+
+
 def combined(sums: Array, counts: Array, n_users: Array, agreement: Array) -> Array:
-    """The expected scores, given the sums of so many of their versions."""
+    """The expected scores, given the sums of their versions and of their votes."""
 
     def variance_of_mean(count: Array) -> Array:
-        return agreement + (1 - agreement) / np.maximum(count, 1)
+        return agreement + (1 - agreement) / count
 
-    scales = np.sqrt(variance_of_mean(n_users)) / variance_of_mean(counts)
-    return sums * la.reciprocal(counts) * scales
+    counts = np.maximum(counts, 1)
+    return sums / counts * np.sqrt(variance_of_mean(n_users)) / variance_of_mean(counts)
 
 
 def in_columns(
@@ -53,19 +73,16 @@ def in_columns(
     fitted = np.concatenate([kept, np.setdiff1d(np.flatnonzero(is_real), kept)])
     membership = np.array([each[:, fitted].any(axis=0) for each in versions])
     first = [
-        la.matmul(v.scores, each[:, fitted])
-        for v, each in zip(views, versions, strict=True)
+        (la.matmul(view.scores, each[:, fitted]), np.outer(view.has_sample, uses))
+        for view, each, uses in zip(views, versions, membership, strict=True)
     ]
-    scores = _consensus(views, first, membership)[0]
-    filters, second = zip(
-        *(
-            _filters(v, scores, uses, len(kept))
-            for v, uses in zip(views, membership, strict=True)
-        ),
-        strict=True,
-    )
+    scores = _consensus(first, membership)[0]
+    filters = [
+        _filters(view, scores, uses, len(kept))
+        for view, uses in zip(views, membership, strict=True)
+    ]
     membership = membership[:, : len(kept)]
-    scores, agreement = _consensus(views, second, membership)
+    scores, agreement = _consensus([each[1:] for each in filters], membership)
 
     parts = [
         _regressed(v, scores, uses) for v, uses in zip(views, membership, strict=True)
@@ -74,16 +91,21 @@ def in_columns(
         np.hstack(part) for part in zip(*parts, strict=True)
     )
     signs = signs_of(loadings)[:, None]
+    n_users = membership.sum(axis=0)
+    places = np.select(
+        [~is_real[kept], n_users == 1, n_users < len(views)], [3, 2, 1], 0
+    )
     found = ViewFactors(
         patterns=patterns * signs,
-        filters=np.hstack(filters) * signs,
+        filters=np.hstack([each[0] for each in filters]) * signs,
         membership=membership.T,
         agreement=agreement,
         pvalues=pvalues[kept],
-        is_real=is_real[kept],
+        kinds=np.array(_KINDS)[places],
         explained=explained[:-1],
     )
-    return found, explained[-1]
+    order = np.lexsort((-found.explained.sum(axis=1), places))
+    return ViewFactors(*(field[order] for field in vars(found).values())), explained[-1]
 
 
 def _kept(
@@ -102,15 +124,13 @@ def _kept(
     strengths = np.einsum("j,jk->k", np.concatenate(shares), np.vstack(versions) ** 2)
     n_users = np.sum([each.any(axis=0) for each in versions], axis=0)
     order = np.lexsort((-strengths, n_users == 1, ~is_real))
-    kept = order[: n_components or max(is_real.sum(), 1)]
-    places = np.select([~is_real, n_users == 1, n_users < len(views)], [3, 2, 1], 0)
-    return kept[np.argsort(places[kept], kind="stable")]
+    return order[: n_components or max(is_real.sum(), 1)]
 
 
 def _filters(
     view: ViewSignal, scores: Array, uses: Array, count: int
-) -> tuple[Array, Array]:
-    """Those of the first factors in this view, and the versions that they give.
+) -> tuple[Array, Array, Array]:
+    """Those of the first factors in this view, the versions they give, and the votes.
 
     They come from the denoised patterns, which leave out columns that only add noise.
     """
@@ -120,23 +140,26 @@ def _filters(
     filters = (
         linalg.solve(inner, design, lower=True, assume_a="pos")[:count] * precisions
     )
-    versions = np.zeros((len(scores), count))
+    versions, counts = np.zeros((2, len(scores), count))
+    counts[view.samples] = votes(view.training.rows.X, design[:count])[view.rows_used]
     versions[view.samples] = data.rows.project(filters * data.units)[0]
-    scales = np.sqrt(data.freedom) * la.reciprocal(la.column_norms(versions))
-    return filters * scales[:, None], versions * scales
+    squares = counts.sum(axis=0) * data.freedom / len(view.samples)
+    scales = np.sqrt(squares) * la.reciprocal(la.column_norms(versions))
+    return filters * scales[:, None], versions * scales, counts
 
 
 def _consensus(
-    views: list[ViewSignal], versions: Sequence[Array], membership: Array
+    voted: Sequence[tuple[Array, Array]], membership: Array
 ) -> tuple[Array, Array]:
-    """The scores of the training samples, and how well each factor's versions agree."""
-    sums, squares = np.sum(versions, axis=0), np.square(versions).sum(axis=0)
-    counts = np.zeros(sums.shape)
-    for view, uses in zip(views, membership, strict=True):
-        counts[view.samples] += uses
-    pairs = (counts * (counts - 1)).sum(axis=0)
-    agreement = np.clip((sums**2 - squares).sum(axis=0) * la.reciprocal(pairs), 0, 1)
-    return combined(sums, counts, membership.sum(axis=0), agreement), agreement
+    """The training samples' scores, and how well each factor's versions agree.
+
+    ``voted`` has each view's versions and their votes.
+    """
+    both: Array = np.array(voted)
+    sums = both.sum(axis=0)
+    products, pairs = (sums**2 - np.square(both).sum(axis=0)).sum(axis=1)
+    agreement = np.clip(products * la.reciprocal(pairs), 0, 1)
+    return combined(sums[0], sums[1], membership.sum(axis=0), agreement), agreement
 
 
 def _regressed(

@@ -46,6 +46,14 @@ class ViewSignal:
         return cls(training, signal, samples, scores, n_tested)
 
     @property
+    def has_sample(self) -> Array:
+        return np.isin(np.arange(len(self.scores)), self.samples)
+
+    @property
+    def rows_used(self) -> Array:
+        return self.training.labels.codes != SKIPPED
+
+    @property
     def n_real(self) -> int:
         """How many of the axes stand out from the noise."""
         return int(np.sum(self.signal.margins > 0))

@@ -8,9 +8,9 @@ from .._linalg.routines import Array
 
 _MOST_NAMED = 5
 REMEDY = (
-    "Drop those rows or columns, or use FactorHOGSVD with those values as NaN, in a "
-    "dense array or a data frame that is in memory. Values that you fill in yourself "
-    "can pass for a difference between the classes."
+    "Drop those rows or columns, or leave those values as NaN for FactorHOGSVD or "
+    "MultiviewHOGSVD, in a dense array or a data frame that is in memory. Values that "
+    "you fill in yourself can pass for a finding."
 )
 
 

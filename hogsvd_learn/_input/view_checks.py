@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._linalg.routines import Array
 from .._warn import warn
-from .names import first_difference
+from .names import first_difference, row_names
 from .views import View, Views, refuse_transposed
 
 _LEAST_SHARED = 8  # with fewer samples, any two scores may well agree
 
 
-def require_overlap(given: Views) -> None:
+def check_samples(given: Views, y: Any) -> None:
     if len(given.views) < 2:
         raise ValueError(
             f"X has only one view, {given.views[0].name!r}, but sharing needs two or "
@@ -26,7 +27,10 @@ def require_overlap(given: Views) -> None:
     worst = len(shared) - 1 - int(np.argmin(shared[::-1]))
     if shared[worst] < _LEAST_SHARED:
         _refuse_apart(given, given.views[worst], shared[worst])
-    _review_row_numbers(given)
+    if given.names is not None and not given.whole:
+        _review_row_numbers(given, given.names)
+        _review_spellings(given, given.names)
+        _review_labels(given.names, y)
 
 
 def _refuse_apart(given: Views, view: View, n_shared: int) -> None:
@@ -36,6 +40,13 @@ def _refuse_apart(given: Views, view: View, n_shared: int) -> None:
         for each in (view, *others):
             if 2 * given.names.isin(each.rows.columns or ()).sum() > each.rows.width:
                 refuse_transposed(each.name)
+        columns = {name for each in others for name in each.rows.columns or ()}
+        own = view.rows.columns or ()
+        if 2 * sum(isinstance(c, str) and c in columns for c in own) > len(own):
+            raise ValueError(
+                f"The views seem transposed: {view.name!r} has the columns of the "
+                "others, and not their rows. Give each a row for each sample, with .T."
+            )
         ours, other = given.names[[view.samples[0], theirs[0]]].tolist()
         raise ValueError(
             f"View {view.name!r} has no sample name in common with the other views: it "
@@ -49,12 +60,10 @@ def _refuse_apart(given: Views, view: View, n_shared: int) -> None:
     )
 
 
-def _review_row_numbers(given: Views) -> None:
+def _review_row_numbers(given: Views, names: pd.Index) -> None:
     """Frames of unequal length that have only pandas' own index may not match."""
     lengths = [len(view.samples) for view in given.views]
-    is_numbered = given.names is not None and given.names.tolist() == [
-        *range(max(lengths))
-    ]
+    is_numbered = names.tolist() == [*range(max(lengths))]
     if not is_numbered or len(set(lengths)) == 1:
         return
     if all(np.array_equal(v.samples, range(len(v.samples))) for v in given.views):
@@ -65,6 +74,33 @@ def _review_row_numbers(given: Views) -> None:
             f"The views have {lengths} rows, and only row numbers to match them by, so "
             "the shorter ones are taken to lack the last samples. If that is wrong, "
             "index every view by sample, as read_csv does with index_col=0."
+        )
+
+
+def _review_spellings(given: Views, names: pd.Index) -> None:
+    """One sample under two spellings would be two, each absent from a view."""
+    keys = pd.factorize(np.array([str(name).strip().casefold() for name in names]))[0]
+    is_doubled = np.bincount(keys) > 1
+    for view in given.views:  # a view that has both spellings means two samples
+        is_doubled &= np.bincount(keys[view.samples], minlength=len(is_doubled)) < 2
+    if is_doubled.any():
+        first, second = names[keys == is_doubled.argmax()].tolist()[:2]
+        warn(
+            f"The views spell {is_doubled.sum()} sample name(s) differently, such as "
+            f"{first!r} and {second!r}, so those are not matched. To match them, give "
+            "each table the index table.index.astype(str).str.strip().str.upper()."
+        )
+
+
+def _review_labels(names: pd.Index, y: Any) -> None:
+    theirs = row_names(y)
+    if theirs is None or len(theirs) != len(names) or theirs.equals(names):
+        return
+    if theirs.nlevels == names.nlevels and names.isin(theirs).all():
+        warn(
+            "y names the samples in another order than transform gives them, and a "
+            "Pipeline pairs them by position. Pass y.loc[pd.concat(X, axis=1).index], "
+            "or y.loc[X.obs_names] for a MuData."
         )
 
 
@@ -81,13 +117,16 @@ def check_view_columns(
                 f"{names}."
             )
         number = names.index(view.name)
+        fitted, own = columns[number] or (), view.rows.columns or ()
         if view.rows.width != widths[number]:
+            odd = pd.Index(fitted).symmetric_difference(own, sort=False)[:5].tolist()
+            detail = f", and only one of them has {odd}" if fitted and own else ""
             raise ValueError(
                 f"View {view.name!r} has {view.rows.width} features, but fit saw "
-                f"{widths[number]}. Give the fitted columns, with NaN in any that were "
-                "not measured, and a row for each sample."
+                f"{widths[number]}{detail}. Give the fitted columns, with NaN in any "
+                "that were not measured, and a row for each sample."
             )
-        if wrong := first_difference(columns[number] or (), view.rows.columns or ()):
+        if wrong := first_difference(fitted, own):
             raise ValueError(
                 f"View {view.name!r} has column {wrong[1]!r} where fit saw "
                 f"{wrong[0]!r}. Select the fitted columns, in the fitted order."

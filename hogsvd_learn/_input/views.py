@@ -36,6 +36,7 @@ class Views:
     views: list[View]
     n_samples: int
     names: pd.Index | None  # of the samples
+    form: str  # how X came: as a "dict", a "list" or one "table"
     whole: Rows | None = None  # if X is one table
     places: Array | None = None  # of the views' columns in that
 
@@ -48,14 +49,19 @@ class Views:
             views.append(
                 View(view.name, rows, np.searchsorted(samples, view.samples[own]))
             )
-        return Views(views, len(samples), None)
+        return Views(views, len(samples), None, self.form)
 
     def in_order(self, vector: Any) -> Any:
-        """One value a sample, by name if it is a series that has all the names."""
+        """One value a sample, by name if it is a series of these samples or some."""
         if self.names is None or not isinstance(vector, pd.Series):
             return vector
-        has_all = vector.index.is_unique and self.names.isin(vector.index).all()
-        return vector.loc[self.names] if has_all else vector
+        is_known = self.names.isin(vector.index)
+        is_named = is_known.all() or (is_known.any() and len(vector) != len(is_known))
+        return (
+            vector.reindex(self.names)
+            if is_named and vector.index.is_unique
+            else vector
+        )
 
     @classmethod
     def read(cls, X: Any, labels: Any) -> "Views":
@@ -64,15 +70,22 @@ class Views:
             return X
         if (tables := tables_of(X)) is None:
             return _split(X, labels)
+        if labels is not None:
+            raise ValueError(
+                "The parameter views labels the columns of one table, but X is "
+                "several. Leave it out, and give X as a dict to name the views."
+            )
         rows = {name: _read(table, name) for name, table in tables.items()}
         if not rows:
             raise ValueError("X has no view. Give a dict or a list of tables.")
-        names = sample_names(X)
+        names, form = sample_names(X), "list" if isinstance(X, list | tuple) else "dict"
         if all(row_names(table) is not None for table in tables.values()):
             places = {k: names.get_indexer(row_names(v)) for k, v in tables.items()}
-            return cls([View(k, rows[k], places[k]) for k in rows], len(names), names)
+            return cls(
+                [View(k, rows[k], places[k]) for k in rows], len(names), names, form
+            )
         samples = np.arange(_one_length(tables, rows))
-        return cls([View(k, rows[k], samples) for k in rows], len(samples), names)
+        return cls([View(k, rows[k], samples) for k in rows], len(samples), names, form)
 
 
 def tables_of(X: Any) -> dict[Any, Any] | None:
@@ -175,8 +188,9 @@ def _split(X: Any, labels: Any) -> Views:
     labels = read_vector(labels).astype(object)
     if labels.shape != (rows.width,) or pd.isna(labels).any():
         raise ValueError(
-            f"X has {rows.width} features, but views has the shape {labels.shape}, or "
-            "a blank. Give the name of a view for each column."
+            f"X has {rows.width} features, but views were named for {labels.size}, or "
+            "one name is blank. One table needs a view for each column. To give only "
+            "some of the fitted views, pass a dict, such as {name: table}."
         )
     views, places, samples = [], [], np.arange(rows.X.shape[0])
     for name in pd.unique(labels).tolist():
@@ -185,4 +199,6 @@ def _split(X: Any, labels: Any) -> Views:
         part = Rows(rows.X[:, own], eps, columns and [columns[j] for j in own])
         views.append(View(name, part, samples))
         places.append(own)
-    return Views(views, len(samples), row_names(X), rows, np.concatenate(places))
+    return Views(
+        views, len(samples), row_names(X), "table", rows, np.concatenate(places)
+    )

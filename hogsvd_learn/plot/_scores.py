@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
@@ -52,7 +53,7 @@ class ScoresDisplay:
         model: Any,
         X: Any,
         y: Any,
-        components: Sequence[int] = (0, 1),
+        components: Sequence[int | str] = (0, 1),
         *,
         ax: Any = None,
     ) -> Self:
@@ -65,10 +66,10 @@ class ScoresDisplay:
         X : array-like of shape (n_samples, n_features), or views
         y : array-like of shape (n_samples,)
             What to colour by. These need not be the labels that ``fit`` saw. With
-            views, a series is matched to the samples by name, and None gives one
-            colour.
-        components : pair of int, default=(0, 1)
-            The components for the horizontal and the vertical axis.
+            views, a series is matched to the samples by name and may lack some, and
+            None gives one colour.
+        components : pair of int or of str, default=(0, 1)
+            The positions or names of the horizontal and the vertical component.
         ax : matplotlib Axes, optional
         """
         if isinstance(canvas.fitted(model, takes_views=True), HOGSVDSpatialFilter):
@@ -76,7 +77,7 @@ class ScoresDisplay:
                 "ScoresDisplay takes an estimator of tables, not of trials. Plot two "
                 "columns of the filter's transform with matplotlib's scatter."
             )
-        pair = _checked_pair(components, model.n_components_)
+        pair = _checked_pair(components, model.get_feature_names_out())
         read = _of_views if isinstance(model, MultiviewHOGSVD) else _of_rows
         scores, labels = read(model, X, y, pair)
         table = model.describe()
@@ -149,12 +150,16 @@ def _of_rows(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:
 def _of_views(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:
     views = model._fitted_views(X)
     labels = ["samples"] * views.n_samples if y is None else views.in_order(y)
+    if isinstance(labels, pd.Series) and labels.hasnans:
+        labels = labels.astype(object).map(str).where(labels.notna(), "(no label)")
     classes, codes = encode(labels, views.n_samples)
     return np.asarray(model.transform(views))[:, pair], classes[codes]
 
 
-def _checked_pair(components: Any, count: int) -> Array:
-    pair = np.asarray(components)
+def _checked_pair(components: Any, names: Array) -> Array:
+    pair, count = np.asarray(components), len(names)
+    if pair.ndim == 1 and pair.dtype.kind in "OU" and np.isin(pair, names).all():
+        pair = pd.Index(names).get_indexer(pair)
     is_valid = pair.shape == (2,) and pair.dtype.kind in "iu"
     if not (is_valid and -count <= pair.min() and pair.max() < count):
         raise ValueError(

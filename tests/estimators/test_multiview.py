@@ -264,3 +264,39 @@ def test_the_displays_show_views():
     with pytest.raises(ValueError, match="Use FactorDisplay"):
         plot.SpectrumDisplay.from_estimator(model)
     plt.close("all")
+
+
+def test_loadings_are_correlations_where_gaps_come_in_blocks():
+    proteins = VIEWS["proteins"].copy()
+    proteins.iloc[:75, 10:] = np.nan
+    views = VIEWS | {"proteins": proteins}
+    model = fit(views).set_output(transform="pandas")
+    top = model.top_features(5).query("view == 'proteins'")
+    scores = model.transform(views)
+    pairs = zip(top["feature"], top["component"], strict=True)
+    correlations = [proteins[column].corr(scores[factor]) for column, factor in pairs]
+    assert_allclose(top["loading"], correlations, atol=0.15)
+
+
+def test_the_factors_of_a_kind_fall_in_the_variance_that_they_explain():
+    rng = np.random.default_rng(0)
+    views = [table(rng, h.gaussian(rng, 100, 6), width) for width in (40, 300)]
+    views[0] += 2 * h.gaussian(rng, 100, 40) * (np.arange(40) < 20)
+    assert (np.diff(fit(views).explained_variance_ratio_.sum(axis=0)) < 0).all()
+
+
+def test_scores_are_plotted_by_name_and_with_labels_for_only_some_samples():
+    model, labels = fit(), pd.Series("a", VIEWS["genes"].index[:20:-1])
+    names = model.get_feature_names_out()[[2, 0]]
+    display = plot.ScoresDisplay.from_estimator(model, VIEWS, labels, names)
+    assert display.labels.tolist() == ["(no label)"] * 21 + ["a"] * 129
+    assert_allclose(display.scores, model.transform(VIEWS)[:, [2, 0]])
+    plt.close("all")
+
+
+def test_a_view_that_has_none_of_a_factors_columns_does_not_halve_its_score():
+    views = VIEWS | {"proteins": VIEWS["proteins"].copy()}
+    views["proteins"].iloc[:, 10:] = np.nan
+    model = fit(rotation="varimax")  # so that each factor has columns of its own
+    ratios = model.transform(views).std(axis=0) / model.transform(VIEWS).std(axis=0)
+    assert_allclose(ratios, 1, atol=0.1)

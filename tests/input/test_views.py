@@ -1,5 +1,7 @@
 """The ways to give several tables about the same samples, and to get them wrong."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -75,6 +77,43 @@ def with_proteins(table):
     return VIEWS | {"proteins": table}
 
 
+@pytest.mark.parametrize("spell", [str.upper, "{} ".format])
+def test_names_that_differ_only_in_spelling_warn(spell):
+    renamed = PROTEINS.rename({name: spell(name) for name in PROTEINS.index[:40]})
+    with pytest.warns(UserWarning, match="spell 40 sample name.*'sample0' and"):
+        fit(with_proteins(renamed))
+
+
+def test_names_that_one_view_has_in_two_cases_are_two_samples():
+    views = {name: X.rename({"sample1": "SAMPLE0"}) for name, X in VIEWS.items()}
+    with warnings.catch_warnings(action="error"):
+        fit(views)
+
+
+def test_labels_in_another_order_than_the_scores_warn():
+    views, y = VIEWS | {"genes": GENES[10:]}, PROTEINS["protein0"]
+    with pytest.warns(UserWarning, match="y names the samples in another order"):
+        fit().fit(views, y)
+    joined = pd.concat(views, axis=1).index
+    with warnings.catch_warnings(action="error"):
+        model = fit().set_output(transform="pandas").fit(views, y.loc[joined])
+    assert model.transform(views).index.equals(joined)
+
+
+def test_a_constant_column_changes_nothing_in_a_view_with_gaps():
+    proteins = PROTEINS.copy()
+    proteins.iloc[:60, 3:] = proteins.iloc[60:70] = np.nan
+    plain, wider = with_proteins(proteins), with_proteins(proteins.assign(z=7.0))
+    model = fit(wider)
+    assert_allclose(model.transform(wider), fit(plain).transform(plain), atol=1e-7)
+    assert_allclose(model.inverse_transform(EXPECTED)["proteins"]["z"], 7)
+
+
+def test_views_names_only_the_columns_of_one_table():
+    with pytest.raises(ValueError, match="give X as a dict"):
+        fit(ARRAYS, views=list(VIEWS))
+
+
 BAD = {
     "only one view, 'genes'": {"genes": GENES},
     "one table, so it is only one view": GENES,
@@ -84,6 +123,7 @@ BAD = {
     "View 0 seems transposed": [pd.DataFrame(ARRAYS[0].T), pd.DataFrame(ARRAYS[1])],
     "'proteins' seems transposed": with_proteins(PROTEINS.T),
     "'a' seems transposed": {"a": GENES.T, "b": PROTEINS},
+    "The views seem transposed": {"a": GENES.T, "b": PROTEINS.T},
     "'proteins' has the sample 'sample0' more than once": with_proteins(
         PROTEINS.iloc[[0, 0, 1]]
     ),
@@ -115,7 +155,8 @@ def test_bad_views_are_named_and_change_nothing(message):
     ("X", "message"),
     [
         ({"lipids": GENES}, "view 'lipids' that fit did not see"),
-        ({"genes": GENES.iloc[:, 1:]}, "'genes' has 119 features, but fit saw 120"),
+        ({"genes": GENES.iloc[:, 1:]}, "'genes' has 119 .* saw 120, .*'gene0'"),
+        (GENES, "pass a dict"),
         ({"genes": GENES.iloc[:, ::-1]}, "column 'gene119' where fit saw 'gene0'"),
         ({"genes": GENES.assign(gene3=np.inf)}, "In view 'genes'.*infinity"),
     ],
