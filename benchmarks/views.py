@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.decomposition import PCA
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import Ridge, RidgeCV
 
 from hogsvd_learn import MultiviewHOGSVD
 
@@ -110,18 +110,19 @@ def false_sharing(tables: dict[str, Views]) -> str:
 
 
 def known_answers(data: Path) -> Iterator[list[str]]:
-    """The R² of the shared factor that a known label explains best."""
     for name in KNOWN:
         views, labels = load(name, data)
         found = [method(views) for method in METHODS]
         for label, values in labels.items():
-            best = []
-            for each in found:
-                shared = pd.DataFrame(each.patterns[each.membership.sum(axis=0) > 1].T)
-                shared = shared[values.notna()]
-                ratios = shared.groupby(values).transform("mean").var() / shared.var()
-                best.append(f"{max(ratios, default=0):.2f}")
-            yield [f"{name}: {label}", *best]
+            yield [f"{name}: {label}", *(best_r2(each, values) for each in found)]
+
+
+def best_r2(found: Factors, labels: pd.Series) -> str:
+    """Of the factor that the labels explain best, with a star if it is not shared."""
+    scores = pd.DataFrame(found.patterns.T)[labels.notna()]
+    ratios = scores.groupby(labels).transform("mean").var() / scores.var()
+    is_shared = found.membership[:, ratios.argmax()].sum() > 1
+    return f"{ratios.max():.2f}" + ("" if is_shared else "\\*")
 
 
 def predictions(tables: dict[str, Views]) -> Iterator[list[str]]:
@@ -137,15 +138,23 @@ def predictions(tables: dict[str, Views]) -> Iterator[list[str]]:
 
 
 def predicted(views: Views, hidden: int, is_new: NDArray) -> Views:
-    """By ours, by MOFA+ (which must be fitted to the new samples too), and by ridge."""
-    masked = [X.copy() for X in views]
-    masked[hidden][is_new] = np.nan
-    model = MultiviewHOGSVD(random_state=0).fit([X[~is_new] for X in views])
-    own = model.inverse_transform(model.transform([X[is_new] for X in masked]))[hidden]
-    scores, patterns, _ = mofa_model(masked)
-    others = np.hstack([X for i, X in enumerate(views) if i != hidden])
-    ridge = RidgeCV(np.logspace(0, 5, 11)).fit(others[~is_new], views[hidden][~is_new])
-    return [own, scores[is_new] @ patterns[hidden].T, ridge.predict(others[is_new])]
+    """By ours, by the posterior mean under MOFA+'s patterns, and by ridge."""
+    mean = views[hidden][~is_new].mean(axis=0)
+    views = [X - X[~is_new].mean(axis=0) for X in views]
+    seen = [X[~is_new] for X in views]
+    new = {i: X[is_new] for i, X in enumerate(views) if i != hidden}
+    model = MultiviewHOGSVD(random_state=0).fit(seen)
+    own = model.inverse_transform(model.transform(new))[hidden]
+
+    scores, patterns, _ = mofa_model(seen)
+    others, new_others = np.hstack([seen[i] for i in new]), np.hstack([*new.values()])
+    design = np.vstack([patterns[i] for i in new])
+    noise = (others - scores @ design.T).var(axis=0)
+    posterior = Ridge(1, fit_intercept=False).fit(design, new_others.T, 1 / noise).coef_
+
+    ridge = RidgeCV(np.logspace(0, 5, 11)).fit(others, seen[hidden])
+    guesses = own, posterior @ patterns[hidden].T, ridge.predict(new_others)
+    return [guess + mean for guess in guesses]
 
 
 def times(views: Views) -> Iterator[list[str]]:
