@@ -1,12 +1,14 @@
 """Columns that one class seems not to have measured, although they hold numbers."""
 
 from functools import partial
+from operator import add
 
 import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.sources import source_of
+from .._passes.table import Table
 from .._passes.within import WithinClasses
 from .noise import NO_NOISE, Noise
 from .training import Training
@@ -25,17 +27,24 @@ def constant_columns(training: Training, noise: Noise) -> Array:
     )
     # In exact data, a class that lacks a factor is rightly constant in its columns.
     sizes = observed * (is_constant & (noise.fractions > NO_NOISE))
-    if not (sizes > 1).any():
-        return sizes > 1
-    largest, columns = sizes.argmax(axis=0), np.arange(sizes.shape[1])
-    values = data.rows.means[largest, columns] * data.units
-    about_values = WithinClasses.of(
-        source_of(training.rows, labels), labels.codes, np.tile(values, (len(sizes), 1))
-    )
-    scales = la.reciprocal(data.spreads * data.units)
-    n_differing = about_values.square_sums(scales, partial(np.less, _SAME), np.sign)[0]
-    # How likely it is that so many rows agree, if they take the value as others do.
-    size = sizes.max(axis=0)
-    agreeing = 1 - n_differing / (observed.sum(axis=0) - size + 1)
-    chances = agreeing ** np.maximum(size - 1, 0)
+    suspects = np.flatnonzero((sizes > 1).any(axis=0))
+    chances, size = np.ones(len(data.units)), sizes.max(axis=0)[suspects]
+    if suspects.size:
+        values = data.rows.means[sizes.argmax(axis=0)[suspects], suspects]
+        units, spreads = data.units[suspects], data.spreads[suspects]
+        visit = partial(_n_differing, suspects, values * units, 1 / (spreads * units))
+        n_differing = source_of(training.rows, labels).reduce(visit, add)
+        # How likely it is that so many rows agree, if they take the value as others do.
+        n_others = np.broadcast_to(observed, sizes.shape).sum(axis=0)[suspects] - size
+        chances[suspects] = (1 - n_differing / (n_others + 1)) ** (size - 1)
     return (sizes > 1) & (chances < _CHANCE / sizes.size)
+
+
+def _n_differing(columns: Array, values: Array, scales: Array, table: Table) -> Array:
+    """For each of these columns, how many rows do not have its value."""
+    counts = np.zeros(len(columns))
+    for block in table.row_blocks(1):
+        codes = np.zeros_like(block.codes)
+        rows = WithinClasses(Table(block.X[:, columns], codes), codes, values[None])
+        counts += rows.square_sums(scales, partial(np.less, _SAME), np.sign)[0]
+    return counts

@@ -63,7 +63,8 @@ class Fit:
         """How far each axis's variance is over the edge, and over its own noise."""
         noise, (variances, axes), freedom = self.noise, self.found, self.data.freedom
         scores, codes = self.projection
-        shares = np.einsum("mk,mk,m->km", scores, scores, noise.weights[codes])
+        shares = np.square(scores.T, order="C")
+        shares *= noise.weights[codes]
         shares *= la.reciprocal(shares.sum(axis=1, keepdims=True))
         edges = noise.edge(freedom) / self.coverage**2
         own = _LEAST_OVER_NOISE * noise.along(axes).diagonal() / self.coverage
@@ -88,7 +89,7 @@ class Fit:
         left, spare = self._row_variances() - filled_in, np.ones(shares.shape[1])
         levels = []
         for share, variance in zip(shares, observed, strict=True):
-            levels.append(len(left) * np.sum(share * left * la.reciprocal(spare)))
+            levels.append(len(left) * np.sum(share * left / np.maximum(spare, la.EPS)))
             left, spare = left - share * variance, spare - share
         return np.maximum(levels / self.noise.variances.sum(), 1)
 
