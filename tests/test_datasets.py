@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hogsvd_learn import HOGSVD
-from hogsvd_learn.datasets import make_factors, make_shapes
+from hogsvd_learn.datasets import make_factors, make_shapes, make_views
 
 
 def test_each_class_varies_along_its_own_factors_alone():
@@ -12,6 +12,16 @@ def test_each_class_varies_along_its_own_factors_alone():
     assert_allclose(scores @ patterns, X, atol=1e-12)
     assert_array_equal(np.abs(scores) > 1e-12, used[y])
     assert np.bincount(y).tolist() == [30, 20, 10]
+
+
+def test_each_view_varies_along_its_own_factors_alone():
+    views, scores, used = make_views(40, noise=0, random_state=0, return_truth=True)
+    for view, uses in zip(views.values(), used, strict=True):
+        patterns = np.linalg.lstsq(scores, view.to_numpy())[0]
+        assert_allclose(scores @ patterns, view, atol=1e-12)
+        assert_array_equal(np.abs(patterns).max(axis=1) > 1e-9, uses)
+    noisy = make_views(40, noise=2, random_state=0)["genes"]
+    assert np.std((noisy - views["genes"]).to_numpy()) == pytest.approx(2, rel=0.05)
 
 
 @pytest.mark.parametrize("center", [None, "global", "class"])

@@ -284,18 +284,17 @@ class MultiviewHOGSVD(BaseTransformer):
         self._require_fitted()
         check_ranking(k, by)
         names, norms = self.get_feature_names_out(), self._column_norms
-        ranked = (
-            loadings(self.components_, norms) if by == "loading" else self.components_
-        )
-        ranked = self._filters * norms if by == "filter" else ranked
+        ranked = {
+            "loading": loadings(self.components_, norms),
+            "pattern": self.components_,
+            "filter": self._filters * norms,
+        }[by]
         tables = []
         for factor, view in np.argwhere(self.membership_.T):
             own = np.flatnonzero(self._column_views == view)
             labels = column_labels(self._view_columns[view], len(own))
-            part, table = (
-                np.ix_([factor], own),
-                ComponentTable(names[[factor]], self.views_[[view]]),
-            )
+            part = np.ix_([factor], own)
+            table = ComponentTable(names[[factor]], self.views_[[view]])
             tables.append(
                 table.top_features(
                     k, ranked[part], self.components_[part], norms[own], labels

@@ -86,10 +86,8 @@ class _Comparison:
 
     @classmethod
     def of(cls, signal: Signal, request: FactorRequest) -> "_Comparison":
-        scores, k = (
-            exchangeable_scores(signal, request.shuffler, request.pi),
-            len(signal.axes),
-        )
+        scores = exchangeable_scores(signal, request.shuffler, request.pi)
+        k = len(signal.axes)
         covariances = [C[:k, :k] for C in next(scores.covariances(signal.codes[None]))]
         noise = scores.noise[:k, :k]
         classes = scores.classes_of(covariances, noise, signal.data.counts)

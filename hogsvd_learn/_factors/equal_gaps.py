@@ -90,11 +90,9 @@ def _limits(X: Array, codes: Array, rates: Array) -> Array:
         )
         limit[:] = falling[n_kept.astype(int) - 1, columns]
     worst = limits[rates.argmin(axis=0), columns]
-    kept, counts = (
-        np.array([(rows >= worst).sum(axis=0) for rows in classes]),
-        np.bincount(codes),
-    )
-    return np.where(_observed_rates(kept, counts)[1], limits, worst)[codes]
+    kept = np.array([(rows >= worst).sum(axis=0) for rows in classes])
+    differs = _observed_rates(kept, np.bincount(codes))[1]
+    return np.where(differs, limits, worst)[codes]
 
 
 def _unlikeness(X: Array, is_shown: Array, codes: Array) -> float:

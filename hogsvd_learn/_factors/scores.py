@@ -99,9 +99,8 @@ class Scores:
     def _summed(self) -> _Summed:
         k, sizes = self.rows.shape[1], np.bincount(self.blocks)
         length, pack = k + k * (k + 1) // 2, la.lapack("trttp", self.rows)
-        chosen = np.argsort(-sizes, kind="stable")[
-            : _MOST_MEMORY * self.rows.size // length
-        ]
+        most = _MOST_MEMORY * self.rows.size // length
+        chosen = np.argsort(-sizes, kind="stable")[:most]
         chosen = chosen[sizes[chosen] >= _LEAST_BLOCK_ROWS]
         order, starts = np.argsort(self.blocks, kind="stable"), np.cumsum(sizes) - sizes
         sums = np.empty((len(chosen), length))

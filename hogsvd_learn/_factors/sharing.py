@@ -124,10 +124,8 @@ def shared_directions(
     """Orthonormal scores, as columns, that span what is shared; and their p-values."""
     n_samples, sparse = len(views[0].scores), [view.sparse_factors() for view in views]
     shuffler = SampleShuffler([view.samples for view in views], n_samples)
-    found, freedom = (
-        np.empty((n_samples, 0)),
-        min(len(view.samples) for view in views) - 1,
-    )
+    freedom = min(len(view.samples) for view in views) - 1
+    found = np.empty((n_samples, 0))
 
     def test_without(_: int) -> tuple[Array, Null]:
         """One direction at a time, since the two statistics may see the same one."""

@@ -137,9 +137,8 @@ def _filters(
     data, precisions = view.signal.data, view.signal.noise.precisions(view.signal.data)
     design = _regressed(view, scores, uses)[0] * precisions
     inner = la.add_to_diagonal(la.gram(design.T), 1)
-    filters = (
-        linalg.solve(inner, design, lower=True, assume_a="pos")[:count] * precisions
-    )
+    filters = linalg.solve(inner, design, lower=True, assume_a="pos")[:count]
+    filters *= precisions
     versions, counts = np.zeros((2, len(scores), count))
     counts[view.samples] = votes(view.training.rows.X, design[:count])[view.rows_used]
     versions[view.samples] = data.rows.project(filters * data.units)[0]

@@ -47,16 +47,13 @@ def shared_groups(
         return []
     factors = _parted(views, found)
     membership, groups = _membership(views, factors), []
-    likeness = np.abs(la.matmul(factors.T, found))
-    pvalues = pvalues[linear_sum_assignment(likeness, maximize=True)[1]]
+    pvalues = pvalues[_partners(factors, found)]
     for pattern in np.unique(membership[:, membership.any(axis=0)], axis=1).T:
         users = {int(i): views[i] for i in np.flatnonzero(pattern)}
         chosen = (pattern == membership.T).all(axis=1)
         own = np.sum([_versions(v, factors[:, chosen]) for v in users.values()], axis=0)
         turned = _turned(list(users.values()), own, rotation)
-        places = linear_sum_assignment(np.abs(la.matmul(turned.T, own)), maximize=True)[
-            1
-        ]
+        places = _partners(turned, own)
         versions = {i: _unit(view.fitted_to(turned)) for i, view in users.items()}
         groups.append(
             Group(versions, pvalues[chosen][places], np.ones(len(places), bool))
@@ -131,6 +128,11 @@ def _turned(users: list[ViewSignal], factors: Array, rotation: str | None) -> Ar
         patterns.append(own / la.norm(own))  # so that no view outweighs the rest
     left, spreads, right = la.svd(np.hstack(patterns))
     return _unit(la.matmul(la.matmul(basis, left * spreads), varimax(right).T))
+
+
+def _partners(scores: Array, others: Array) -> Array:
+    """For each of these columns, a different one of the others that is most like it."""
+    return linear_sum_assignment(np.abs(la.matmul(scores.T, others)), maximize=True)[1]
 
 
 def _versions(view: ViewSignal, factors: Array, *, unit: bool = True) -> Array:

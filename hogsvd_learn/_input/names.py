@@ -106,9 +106,10 @@ def warn_if_reordered(X: Any, vector: Any, name: str) -> None:
             return
     else:
         ours, theirs = row_names(X), row_names(vector)
-    if ours.equals(theirs) or (len(ours), ours.nlevels) != (
-        len(theirs),
-        theirs.nlevels,
+    if (
+        ours.equals(theirs)
+        or len(ours) != len(theirs)
+        or ours.nlevels != theirs.nlevels
     ):
         return
     if ours.is_unique and ours.isin(theirs).all():

@@ -58,10 +58,8 @@ class Shuffler:
         )
         order = np.lexsort((np.random.default_rng(seed).random(len(cells)), cells))
         places = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
-        is_first, bundles = (
-            places % sizes[self.strata[order]] == 0,
-            np.empty_like(order),
-        )
+        is_first = places % sizes[self.strata[order]] == 0
+        bundles = np.empty_like(order)
         bundles[order], firsts = np.cumsum(is_first) - 1, order[is_first]
         return replace(
             self,
