@@ -114,6 +114,11 @@ def sample_names(X: Any) -> Any:
     for view, table in tables.items():
         if (own := row_names(table)) is None:
             continue
+        if own.nlevels == 1 and own.hasnans:
+            raise ValueError(
+                f"View {view!r} has a row with no sample name. Name it, or drop a "
+                "file's empty rows with table.dropna(how='all')."
+            )
         if repeated := own[own.duplicated()].tolist():
             raise ValueError(
                 f"View {view!r} has the sample {repeated[0]!r} more than once. Average "

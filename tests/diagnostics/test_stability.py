@@ -137,3 +137,10 @@ def test_bad_input_is_refused(options, message):
         stability(**{"model": fit()} | options)
     with pytest.raises(NotFittedError):
         stability(HOGSVD())
+
+
+@pytest.mark.filterwarnings("ignore:No factor stands out")
+def test_a_gap_between_the_means_makes_no_factor_stable():
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    X = h.gaussian(rng, 200, 50) + 100 * h.gaussian(rng, 2, 50)[y]
+    assert stability(fit(X, y), X, y)["correlation"].max() < 0.5

@@ -123,6 +123,9 @@ BAD = {
     "View 0 seems transposed": [pd.DataFrame(ARRAYS[0].T), pd.DataFrame(ARRAYS[1])],
     "'proteins' seems transposed": with_proteins(PROTEINS.T),
     "'a' seems transposed": {"a": GENES.T, "b": PROTEINS},
+    "'proteins' has a row with no sample name": with_proteins(
+        PROTEINS.reindex([*PROTEINS.index, np.nan, np.nan])
+    ),
     "The views seem transposed": {"a": GENES.T, "b": PROTEINS.T},
     "'proteins' has the sample 'sample0' more than once": with_proteins(
         PROTEINS.iloc[[0, 0, 1]]
