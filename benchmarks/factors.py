@@ -25,7 +25,7 @@ from .planted import Factors
 from .scale import compare
 
 TABLES = ("kang_pbmc", "tox171", "orl", "isolet")
-SEEDS = (100, 101)
+SEEDS = range(100, 105)
 
 
 def ours(X: NDArray, y: NDArray) -> Factors:

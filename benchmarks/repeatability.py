@@ -23,6 +23,7 @@ TABLES = (
     "mtbls79",
 )
 REPEATS, STABLE = 0.8, 0.7
+SPLITS = (1, 2, 3)
 
 
 def load(name: str, data: Path) -> tuple[NDArray, NDArray]:
@@ -32,10 +33,10 @@ def load(name: str, data: Path) -> tuple[NDArray, NDArray]:
     return datasets.load_table(name, data, datasets.FASHION)
 
 
-def counts(X: NDArray, y: NDArray, rotation: str | None) -> list[int]:
+def counts(X: NDArray, y: NDArray, rotation: str | None, split: int) -> list[int]:
     """Of the first half's factors: all, repeated, stable, and stable and repeated."""
     halves = train_test_split(
-        np.arange(len(y)), test_size=0.5, stratify=y, random_state=1
+        np.arange(len(y)), test_size=0.5, stratify=y, random_state=split
     )
     models = [
         FactorHOGSVD(rotation=rotation, random_state=0).fit(X[half], y[half])
@@ -52,16 +53,18 @@ def counts(X: NDArray, y: NDArray, rotation: str | None) -> list[int]:
     return [k, repeats.sum(), is_stable.sum(), (repeats & is_stable).sum()]
 
 
+def totals(tables: list[tuple[NDArray, NDArray]], rotation: str | None) -> NDArray:
+    each = [counts(X, y, rotation, split) for X, y in tables for split in SPLITS]
+    return np.sum(each, axis=0)
+
+
 def main() -> None:
     options = datasets.parser(__doc__, with_data=True).parse_args()
     warnings.simplefilter("ignore")  # of the cap, and of genes that one class lacks
     tables = [load(name, options.data) for name in (*TABLES, "mice")]
     measure.print_table(
         ["rotation", "factors", "repeat", "stable", "stable and repeat"],
-        (
-            [rotation, *np.sum([counts(*table, rotation) for table in tables], axis=0)]
-            for rotation in (None, "varimax")
-        ),
+        ([rotation, *totals(tables, rotation)] for rotation in (None, "varimax")),
     )
 
 

@@ -24,7 +24,7 @@ from .scale import compare
 
 Views = list[NDArray]
 
-SEEDS = (100, 101)
+SEEDS = range(100, 105)
 KNOWN = {
     "breast_tcga": ["subtype"],
     "brca_jive": ["cluster"],

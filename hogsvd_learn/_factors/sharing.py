@@ -108,6 +108,17 @@ class _Rest:
             [mixture, pair]
         )
 
+    def leading_in_a_pair(self) -> tuple[float, Array]:
+        """The first statistic and its score, for the two views that agree best."""
+        pairs = [(i, j) for i, j in np.argwhere(self.scales) if self._block(i, j).size]
+        i, j = max(pairs, key=lambda pair: linalg.norm(self._block(*pair), 2))
+        left, values, right = la.svd(self._block(i, j))
+        both = np.hstack([self.scores[i], self.scores[j]])
+        return values[0], la.matmul(both, np.vstack([left[:, :1], right[:1].T]))
+
+    def _block(self, i: int, j: int) -> Array:
+        return self.scales[i, j] * la.matmul(self.scores[i].T, self.scores[j])
+
 
 def shared_part(view: ViewSignal, found: Array) -> Array:
     """The view's correlations with these orthonormal scores, less what chance gives."""
@@ -138,8 +149,13 @@ def shared_directions(
         while rest.has_pair and found.shape[1] < freedom:
             values, scores = rest.leading()
             # What is left is confined to fewer dimensions than its shuffles are.
-            values = to_one_scale(values * np.sqrt(1 - found.shape[1] / freedom))
+            confinement = np.sqrt(1 - found.shape[1] / freedom)
+            values = to_one_scale(values * confinement)
             score = scores[:, [values.argmax()]]
+            # A mixture of several pairs' factors would pass for one that all share.
+            of_pair, pair = rest.leading_in_a_pair()
+            if to_one_scale(of_pair * confinement)[0] > null.threshold(alpha):
+                score = pair
             new = score - la.matmul(found, la.matmul(found.T, score))
             is_known = la.norm(new) ** 2 < (1 - _MOST_KNOWN) * la.norm(score) ** 2
             if is_known or values.max() <= null.threshold(alpha):

@@ -13,6 +13,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import MultiviewHOGSVD, component_stability, plot
+from hogsvd_learn._factors.view_signal import ViewSignal
+from hogsvd_learn._factors.views import shared_groups
+from hogsvd_learn._input.views import Views
 from hogsvd_learn.datasets import make_views
 
 from .. import helpers as h
@@ -300,3 +303,31 @@ def test_a_view_that_has_none_of_a_factors_columns_does_not_halve_its_score():
     model = fit(rotation="varimax")  # so that each factor has columns of its own
     ratios = model.transform(views).std(axis=0) / model.transform(VIEWS).std(axis=0)
     assert_allclose(ratios, 1, atol=0.1)
+
+
+def shared_by_pairs(seed, n_samples, count):
+    """Three views, the traits, and the view that lacks each."""
+    rng, lacking = np.random.default_rng(seed), np.arange(count) % 3
+    traits = h.gaussian(rng, n_samples, count)
+    views = [table(rng, traits[:, lacking != i], 100) for i in range(3)]
+    return views, traits - traits.mean(axis=0), lacking
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n_samples", "count"), [(100, 6), (300, 9)])
+def test_factors_of_several_pairs_make_none_that_all_share(seed, n_samples, count):
+    views, traits, lacking = shared_by_pairs(seed, n_samples, count)
+    model = fit(views, alpha=0.005, n_permutations=199)
+    assert model.component_kinds_.tolist() == ["partial"] * count
+    for i, uses in enumerate(model.membership_):
+        found = model.transform(views)[:, ~uses]
+        h.assert_same_span(found, traits[:, lacking == i], 0.2)
+
+
+def test_the_hogsvd_parts_any_mixture_of_the_shared_factors():
+    views, traits, _ = shared_by_pairs(0, 300, 6)
+    signals = [ViewSignal.of(view, 300, 1) for view in Views.read(views, None).views]
+    mixed = np.linalg.qr(traits @ h.gaussian(np.random.default_rng(1), 6, 6))[0]
+    groups = shared_groups(signals, mixed, np.zeros(6), None)
+    found = sorted((list(group.versions), len(group.pvalues)) for group in groups)
+    assert found == [([0, 1], 2), ([0, 2], 2), ([1, 2], 2)]
