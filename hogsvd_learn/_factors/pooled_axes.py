@@ -74,6 +74,7 @@ class PooledAxes:
         for part, block in rows.column_blocks():
             block *= multipliers[part]
             outer = la.gram(block.T, into=outer)
+        del block  # before the next pass makes another
         values, left = self._leading(outer * roots * roots[:, None], bar)
         vectors = np.empty((len(values), len(multipliers)))
         for part, block in rows.column_blocks():

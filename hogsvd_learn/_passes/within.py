@@ -93,7 +93,8 @@ class WithinClasses:
             self.require_order(np.concatenate(codes))
             block = np.vstack(blocks, dtype=float)
             del blocks
-            block -= self.means[:, part][self.codes]
+            for rows in la.slices(n_rows, CACHED_VALUES // block.shape[1]):
+                block[rows] -= self.means[self.codes[rows], part]
             yield part, block
 
     def require_order(self, codes: Array) -> None:
