@@ -36,8 +36,6 @@ def test_examples_give_the_output_and_the_figure_shown(page):
         if error.name != "anndata":  # which CI removes, to try the newest pandas
             raise
         pytest.skip("The page's last example needs anndata.")
-    finally:
-        plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,7 +2,6 @@
 
 import tracemalloc
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -266,7 +265,6 @@ def test_the_displays_show_views():
     )
     with pytest.raises(ValueError, match="Use FactorDisplay"):
         plot.SpectrumDisplay.from_estimator(model)
-    plt.close("all")
 
 
 def test_loadings_are_correlations_where_gaps_come_in_blocks():
@@ -294,7 +292,6 @@ def test_scores_are_plotted_by_name_and_with_labels_for_only_some_samples():
     display = plot.ScoresDisplay.from_estimator(model, VIEWS, labels, names)
     assert display.labels.tolist() == ["(no label)"] * 21 + ["a"] * 129
     assert_allclose(display.scores, model.transform(VIEWS)[:, [2, 0]])
-    plt.close("all")
 
 
 def test_a_view_that_has_none_of_a_factors_columns_does_not_halve_its_score():

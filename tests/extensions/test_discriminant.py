@@ -1,7 +1,6 @@
 """DiscriminantHOGSVD against its dense transcription, and on hard tables."""
 
 import dask.array as da
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -252,7 +251,6 @@ def test_search_reports_and_displays():
     assert len(plot.SpectrumDisplay.from_estimator(model).axes_) == 4
     with pytest.raises(ValueError, match="no patterns"):
         plot.ComponentsDisplay.from_estimator(model, components="isolated")
-    plt.close("all")
 
 
 @pytest.mark.parametrize(

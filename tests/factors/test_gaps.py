@@ -2,7 +2,6 @@
 
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -93,7 +92,6 @@ def test_the_other_methods_take_gaps():
     assert_allclose(points.get_offsets(), scores[y == 0, :2])
     parts = plot.ReconstructionDisplay.from_estimator(model, GAPPY[:1])
     assert_allclose(parts.common, model.reconstruct(GAPPY[:1], "common"))
-    plt.close("all")
 
 
 def test_transform_refuses_infinity_and_sparse_gaps():

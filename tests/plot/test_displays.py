@@ -43,12 +43,6 @@ from .. import helpers as h
 AWKWARD = [r"$\nonsense{$", "$5 to $10", "_hidden"]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def table():
     """Twelve named columns, with three isolated directions and two common ones."""

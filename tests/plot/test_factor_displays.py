@@ -23,12 +23,6 @@ FRAME, y = pd.DataFrame(X).add_prefix("$x^{"), np.array(AWKWARD)[CODES]
 MODEL = FactorHOGSVD(n_permutations=19, random_state=0).fit(FRAME, y)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def test_the_grid_shows_variance_membership_kinds_and_columns():
     display = plot.FactorDisplay.from_estimator(MODEL, n_features=2)
     display.figure_.canvas.draw()
