@@ -215,6 +215,8 @@ def eigenvalues_and_projections(
 
 def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
     """The SVD by the fast driver, or by the slow one if that fails to converge."""
+    if not a.size:  # which SciPy 1.13 refuses
+        return np.linalg.svd(a, full_matrices)
     work = f"The SVD of {a.shape[0]:,} rows by {a.shape[1]:,} columns"
     remedy = "Use HOGSVD with max_rank (say 100), or select fewer columns."
     require_room(0, a.shape, work, remedy, is_complex=a.dtype.kind == "c")
