@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
+from .._factors.consensus import Versions, combined, votes
 from .._factors.gaps import filled_rows, has_gaps
 from .._factors.rotation import ROTATIONS
 from .._factors.sharing import shared_directions
-from .._factors.view_patterns import ViewFactors, combined, in_columns, votes
+from .._factors.view_patterns import ViewFactors, in_columns
 from .._factors.view_signal import ViewSignal
 from .._factors.views import own_group, shared_groups
 from .._input import parameters
@@ -198,7 +199,8 @@ class MultiviewHOGSVD(BaseTransformer):
                 versions, weights = self._versions(view, number)
             sums[view.samples] += versions
             counts[view.samples] += weights
-        return combined(sums, counts, self.membership_.sum(axis=0), self._agreement)
+        n_users = self.membership_.sum(axis=0)
+        return combined(Versions(sums, counts), n_users, self._agreement)
 
     def inverse_transform(self, X: Any) -> Any:
         """Give all the views that these scores imply, and so predict an absent one.

@@ -1,6 +1,5 @@
-"""The views' factors in their own columns, and the scores that new samples get."""
+"""The views' factors in their own columns: patterns, and filters that give scores."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,9 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._passes.table import row_slices
-from .gaps import has_gaps
-from .patterns import denoised, noise_left, signs_of
+from .consensus import Versions, consensus, votes
+from .patterns import signs_of
+from .view_regression import Regression
 from .view_signal import ViewSignal
 from .views import Group
 
@@ -30,32 +29,6 @@ class ViewFactors:
     explained: Array
 
 
-def votes(X: Array, design: Array) -> Array:
-    """How much each row's version of each factor counts: 1 if the row has no gap.
-
-    Filling draws a version toward zero by as much as the gaps hide of its factor.
-    ``design`` is the patterns in units of the noise.
-    """
-    whole = la.column_squares(design.T)
-    if not has_gaps(X):
-        return np.broadcast_to(np.sign(whole), (X.shape[0], len(whole)))
-    parts = row_slices(X, len(design))
-    seen = np.vstack(
-        [la.matmul(1.0 - np.isnan(X[part]), design.T**2) for part in parts]
-    )
-    return seen / (1 + seen) * (1 + whole) * la.reciprocal(whole)
-
-
-def combined(sums: Array, counts: Array, n_users: Array, agreement: Array) -> Array:
-    """The expected scores, given the sums of their versions and of their votes."""
-
-    def variance_of_mean(count: Array) -> Array:
-        return agreement + (1 - agreement) / count
-
-    counts = np.maximum(counts, 1)
-    return sums / counts * np.sqrt(variance_of_mean(n_users)) / variance_of_mean(counts)
-
-
 def in_columns(
     views: list[ViewSignal], groups: list[Group], n_components: int | None
 ) -> tuple[ViewFactors, Array]:
@@ -72,32 +45,32 @@ def in_columns(
     # Factors that are not kept are still in the data, so the filters must cancel them.
     fitted = np.concatenate([kept, np.setdiff1d(np.flatnonzero(is_real), kept)])
     membership = np.array([each[:, fitted].any(axis=0) for each in versions])
+    n_users = membership.sum(axis=0)
     first = [
-        (la.matmul(view.scores, each[:, fitted]), np.outer(view.has_sample, uses))
-        for view, each, uses in zip(views, versions, membership, strict=True)
+        Versions(la.matmul(v.scores, each[:, fitted]), np.outer(v.has_sample, uses))
+        for v, each, uses in zip(views, versions, membership, strict=True)
     ]
-    scores = _consensus(first, membership)[0]
-    filters = [
+    scores = consensus(first, n_users)[0]
+    filtered = [
         _filters(view, scores, uses, len(kept))
         for view, uses in zip(views, membership, strict=True)
     ]
-    membership = membership[:, : len(kept)]
-    scores, agreement = _consensus([each[1:] for each in filters], membership)
+    filters, final = zip(*filtered, strict=True)
+    membership, n_users = membership[:, : len(kept)], n_users[: len(kept)]
+    scores, agreement = consensus(final, n_users)
 
-    parts = [
-        _regressed(v, scores, uses) for v, uses in zip(views, membership, strict=True)
+    fits = [
+        Regression.of(view, scores, uses)
+        for view, uses in zip(views, membership, strict=True)
     ]
-    patterns, loadings, explained = (
-        np.hstack(part) for part in zip(*parts, strict=True)
-    )
-    signs = signs_of(loadings)[:, None]
-    n_users = membership.sum(axis=0)
+    signs = signs_of(np.hstack([fit.loadings for fit in fits]))[:, None]
+    explained = np.column_stack([fit.explained for fit in fits])
     places = np.select(
         [~is_real[kept], n_users == 1, n_users < len(views)], [3, 2, 1], 0
     )
     found = ViewFactors(
-        patterns=patterns * signs,
-        filters=np.hstack([each[0] for each in filters]) * signs,
+        patterns=np.hstack([fit.patterns for fit in fits]) * signs,
+        filters=np.hstack(filters) * signs,
         membership=membership.T,
         agreement=agreement,
         pvalues=pvalues[kept],
@@ -129,13 +102,13 @@ def _kept(
 
 def _filters(
     view: ViewSignal, scores: Array, uses: Array, count: int
-) -> tuple[Array, Array, Array]:
-    """Those of the first factors in this view, the versions they give, and the votes.
+) -> tuple[Array, Versions]:
+    """Those of the first factors in this view, and the versions that they give.
 
     They come from the denoised patterns, which leave out columns that only add noise.
     """
     data, precisions = view.signal.data, view.signal.noise.precisions(view.signal.data)
-    design = _regressed(view, scores, uses)[0] * precisions
+    design = Regression.of(view, scores, uses).patterns * precisions
     inner = la.add_to_diagonal(la.gram(design.T), 1)
     filters = linalg.solve(inner, design, lower=True, assume_a="pos")[:count]
     filters *= precisions
@@ -144,44 +117,4 @@ def _filters(
     versions[view.samples] = data.rows.project(filters * data.units)[0]
     squares = counts.sum(axis=0) * data.freedom / len(view.samples)
     scales = np.sqrt(squares) * la.reciprocal(la.column_norms(versions))
-    return filters * scales[:, None], versions * scales, counts
-
-
-def _consensus(
-    voted: Sequence[tuple[Array, Array]], membership: Array
-) -> tuple[Array, Array]:
-    """The training samples' scores, and how well each factor's versions agree.
-
-    ``voted`` has each view's versions and their votes.
-    """
-    both: Array = np.array(voted)
-    sums = both.sum(axis=0)
-    products, pairs = (sums**2 - np.square(both).sum(axis=0)).sum(axis=1)
-    agreement = np.clip(products * la.reciprocal(pairs), 0, 1)
-    return combined(sums[0], sums[1], membership.sum(axis=0), agreement), agreement
-
-
-def _regressed(
-    view: ViewSignal, scores: Array, uses: Array
-) -> tuple[Array, Array, Array]:
-    """Its patterns, its loadings, and a column of what each and then all explain."""
-    gappy, data = view.training.gappy, view.training.data
-    patterns, gains = np.zeros((len(uses), len(data.units))), np.zeros(len(uses) + 1)
-    if not uses.any():
-        return patterns, patterns, gains[:, None]
-    own = scores[view.samples][:, uses]
-    own -= own.mean(axis=0)
-    data = gappy.filled_from(own) if gappy else data
-    gram, crossed = la.matmul(own.T, own), data.rows.crossed_with(own)
-    inverse = linalg.pinvh(gram)
-    fitted = la.matmul(inverse, crossed)
-    errors = noise_left(data, np.ones(1), fitted, crossed)
-    patterns[uses] = fitted = denoised(fitted, inverse.diagonal(), errors)
-
-    scales = la.reciprocal(data.spreads)
-    along = la.column_products((fitted * scales).T, (crossed * scales).T)
-    overlaps = gram * la.matmul(fitted * scales**2, fitted.T)
-    gains[:-1][uses] = 2 * along - overlaps.diagonal()
-    gains[-1] = 2 * along.sum() - overlaps.sum()
-    ratios = np.maximum(gains, 0) / (data.width * data.freedom)
-    return patterns * data.units, patterns * scales, ratios[:, None]
+    return filters * scales[:, None], Versions(versions * scales, counts)
