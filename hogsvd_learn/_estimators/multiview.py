@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from .._factors.consensus import Versions, combined, votes
-from .._factors.gaps import filled_rows, has_gaps
+from .._factors.consensus import Versions, combined
 from .._factors.rotation import ROTATIONS
 from .._factors.sharing import shared_directions
 from .._factors.view_patterns import ViewFactors, in_columns
+from .._factors.view_regression import Regression
+from .._factors.view_scorer import ViewScorer
 from .._factors.view_signal import ViewSignal
 from .._factors.views import own_group, shared_groups
 from .._input import parameters
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.view_checks import check_samples, check_view_columns
-from .._input.views import View, Views, in_view, sample_names, tables_of
+from .._input.views import Views, in_view, sample_names, tables_of
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
 from .._passes.table import project
@@ -82,7 +83,7 @@ class MultiviewHOGSVD(BaseTransformer):
     total_explained_variance_ratio_ : ndarray of shape (n_views,)
         The fraction that all the factors explain together.
     mean_ : ndarray of shape (n_features,)
-        Each column's mean.
+        Each column's mean, as it would be if no sample or value were missing.
     n_components_, n_features_in_, feature_names_in_
         As for :class:`HOGSVD`. The names are there only if X was one table.
 
@@ -169,10 +170,9 @@ class MultiviewHOGSVD(BaseTransformer):
             directions = shared_directions(views, null_of, self.alpha)
             shared = shared_groups(views, *directions, self.rotation)
             own = [own_group(v, i, shared, self.rotation) for i, v in enumerate(views)]
-        found, total = in_columns(views, shared + own, self.n_components)
+        found, fits = in_columns(views, shared + own, self.n_components)
         review_views(given, views, found.kinds)
-        state = _state(given, views, found)
-        self._replace_state(state | {"total_explained_variance_ratio_": total})
+        self._replace_state(_state(given, views, found, fits))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -194,11 +194,10 @@ class MultiviewHOGSVD(BaseTransformer):
         given = self._fitted_views(X)
         sums, counts = np.zeros((2, given.n_samples, self.n_components_))
         for view in given.views:
-            number = self.views_.tolist().index(view.name)
             with in_view(view.name):
-                versions, weights = self._versions(view, number)
-            sums[view.samples] += versions
-            counts[view.samples] += weights
+                found = self._scorer(view.name).versions(view.rows.X, view.rows.columns)
+            sums[view.samples] += found.values
+            counts[view.samples] += found.votes
         n_users = self.membership_.sum(axis=0)
         return combined(Versions(sums, counts), n_users, self._agreement)
 
@@ -313,16 +312,10 @@ class MultiviewHOGSVD(BaseTransformer):
         check_view_columns(given, self.views_.tolist(), widths, self._view_columns)
         return given
 
-    def _versions(self, view: View, number: int) -> tuple[Array, Array]:
-        """The view's versions of the factors, and their votes."""
-        own, X = self._column_views == number, view.rows.X
-        patterns, precisions = self.components_[:, own], self._noise_precisions[own]
-        weights = votes(X, patterns * precisions)
-        if has_gaps(X):
-            used = patterns[self.membership_[number]]
-            X = filled_rows(X, self.mean_[own], used, precisions)
-        versions = project(X, self._filters[:, own], self.mean_[own], view.rows.columns)
-        return versions, weights
+    def _scorer(self, view: Any) -> ViewScorer:
+        own = self._column_views == self.views_.tolist().index(view)
+        parts = self.mean_, self.components_, self._noise_precisions, self._filters
+        return ViewScorer(*(part[..., own] for part in parts))
 
     def _indices_of(self, components: Any) -> Array:
         return indices_by_kind(
@@ -342,16 +335,17 @@ class MultiviewHOGSVD(BaseTransformer):
         return tags
 
 
-def _state(given: Views, views: list[ViewSignal], found: ViewFactors) -> dict[str, Any]:
+def _state(
+    given: Views, views: list[ViewSignal], found: ViewFactors, fits: list[Regression]
+) -> dict[str, Any]:
     numbers = np.arange(len(views)).repeat([view.rows.width for view in given.views])
     # The columns of one table go back to their own places.
     order = np.argsort(given.places) if given.places is not None else slice(None)
-    signals = [view.signal for view in views]
     by_column = {
         "components_": found.patterns,
-        "mean_": np.hstack([s.data.rows.means[0] * s.data.units for s in signals]),
+        "mean_": np.hstack([fit.mean for fit in fits]),
         "_filters": found.filters,
-        "_noise_precisions": np.hstack([s.noise.precisions(s.data) for s in signals]),
+        "_noise_precisions": np.hstack([view.precisions for view in views]),
         "_column_norms": np.hstack([view.training.spreads for view in views]),
         "_column_views": numbers,
     }
@@ -366,6 +360,7 @@ def _state(given: Views, views: list[ViewSignal], found: ViewFactors) -> dict[st
         "component_kinds_": found.kinds,
         "pvalues_": found.pvalues,
         "explained_variance_ratio_": found.explained.T,
+        "total_explained_variance_ratio_": np.array([f.explained[-1] for f in fits]),
         "_agreement": found.agreement,
         "_view_columns": [view.rows.columns for view in given.views],
         "_form": given.form,

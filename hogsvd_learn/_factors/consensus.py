@@ -7,8 +7,6 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._passes.table import row_slices
-from .gaps import has_gaps
 
 
 class Versions(NamedTuple):
@@ -18,20 +16,42 @@ class Versions(NamedTuple):
     votes: Array  # zero if the view lacks the sample or the factor
 
 
-def votes(X: Array, design: Array) -> Array:
-    """How much each row's version of each factor counts: 1 if the row has no gap.
+def aligned(versions: Sequence[Versions]) -> list[Versions]:
+    """Standardised versions, shifted and scaled to agree where their samples overlap.
 
-    Filling draws a version toward zero by as much as the gaps hide of its factor.
-    ``design`` is the patterns in units of the noise.
+    A view that has only the high scorers would otherwise call the lowest of those low.
+    The votes must be 0 or 1.
     """
-    whole = la.column_squares(design.T)
-    if not has_gaps(X):
-        return np.broadcast_to(np.sign(whole), (X.shape[0], len(whole)))
-    parts = row_slices(X, len(design))
-    seen = np.vstack(
-        [la.matmul(1.0 - np.isnan(X[part]), design.T**2) for part in parts]
-    )
-    return seen / (1 + seen) * (1 + whole) * la.reciprocal(whole)
+    values, has = (np.array(part, float) for part in zip(*versions, strict=True))
+
+    def sums_in_pairs(terms: Array) -> Array:
+        """By factor: each view's terms, over the samples that each other one has."""
+        return np.einsum("uik,vik->kuv", terms, has)
+
+    counts = sums_in_pairs(has)
+    sizes = np.maximum(counts, 1)
+    means = sums_in_pairs(values) / sizes
+    # One more sample of unit spread steadies a small overlap.
+    variances = (sums_in_pairs(values**2) + 1) / sizes - means**2
+    scales = np.exp(-_view_effects(np.log(variances) / 2, counts))
+    offsets = _view_effects(means * scales[..., None], counts)
+    values = values * scales.T[:, None] - offsets.T[:, None]
+
+    shares = has * la.reciprocal(has.sum(axis=0))  # so that every sample counts once
+    n_samples = shares.sum(axis=(0, 1))
+    values -= np.sum(shares * values, axis=(0, 1)) / n_samples
+    values *= np.sqrt((n_samples - 1) / np.sum(shares * values**2, axis=(0, 1)))
+    return list(map(Versions, values * has, has))
+
+
+def _view_effects(measures: Array, counts: Array) -> Array:
+    """The least-squares t in measures[u, v] − measures[v, u] = t[u] − t[v], by factor.
+
+    A slight ridge keeps t at zero where the counts tell nothing.
+    """
+    differences = np.sum(counts * (measures - measures.mT), axis=2, keepdims=True)
+    degrees = np.eye(counts.shape[1]) * (counts.sum(axis=2, keepdims=True) + 1)
+    return np.linalg.solve(degrees - counts, differences)[..., 0]
 
 
 def combined(total: Versions, n_users: Array, agreement: Array) -> Array:

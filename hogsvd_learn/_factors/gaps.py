@@ -104,13 +104,17 @@ class GappyTable:
         return self._scores(deviations, signal.data, signal.noise, axes)[0]
 
     def filled_from(self, scores: Array) -> Spreads:
-        """Every column is regressed on these scores, and gets all its noise back."""
+        """Every column is regressed on these scores, and gets all its noise back.
+
+        A constant among the scores corrects the means for which rows were observed.
+        """
         means = self._observed_means()
         deviations = self._deviations(means)
         patterns = ridge_on_observed(deviations.T, self.is_observed.T, scores.T).T
         stretch = la.reciprocal(self.is_observed.mean(axis=0))
         expected = la.matmul(scores, patterns)
-        return self._completed(means, deviations, expected, len(patterns), stretch)
+        n_axes = int(np.count_nonzero(np.ptp(scores, axis=0)))
+        return self._completed(means, deviations, expected, n_axes, stretch)
 
     def _scores(
         self, deviations: Array, data: Spreads, noise: Noise, axes: Axes

@@ -1,15 +1,16 @@
 """The views' factors in their own columns: patterns, and filters that give scores."""
 
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
-from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .consensus import Versions, consensus, votes
+from .consensus import Versions, aligned, consensus
 from .patterns import signs_of
 from .view_regression import Regression
+from .view_scorer import ViewScorer
 from .view_signal import ViewSignal
 from .views import Group
 
@@ -31,8 +32,8 @@ class ViewFactors:
 
 def in_columns(
     views: list[ViewSignal], groups: list[Group], n_components: int | None
-) -> tuple[ViewFactors, Array]:
-    """The kept factors, shared ones first; and how much of each view they explain."""
+) -> tuple[ViewFactors, list[Regression]]:
+    """The kept factors, shared ones first; and each view's regression on them."""
     pvalues, is_real = (
         np.concatenate([getattr(group, name) for group in groups])
         for name in ("pvalues", "is_real")
@@ -46,39 +47,41 @@ def in_columns(
     fitted = np.concatenate([kept, np.setdiff1d(np.flatnonzero(is_real), kept)])
     membership = np.array([each[:, fitted].any(axis=0) for each in versions])
     n_users = membership.sum(axis=0)
-    first = [
-        Versions(la.matmul(v.scores, each[:, fitted]), np.outer(v.has_sample, uses))
-        for v, each, uses in zip(views, versions, membership, strict=True)
-    ]
+    first = aligned(
+        [
+            Versions(la.matmul(v.scores, each[:, fitted]), np.outer(v.has_sample, uses))
+            for v, each, uses in zip(views, versions, membership, strict=True)
+        ]
+    )
     scores = consensus(first, n_users)[0]
-    filtered = [
-        _filters(view, scores, uses, len(kept))
-        for view, uses in zip(views, membership, strict=True)
-    ]
-    filters, final = zip(*filtered, strict=True)
-    membership, n_users = membership[:, : len(kept)], n_users[: len(kept)]
+    filters, final = zip(*map(_filters, views, repeat(scores), first), strict=True)
     scores, agreement = consensus(final, n_users)
+    count = len(kept)
+    scores, membership, n_users = (
+        scores[:, :count],
+        membership[:, :count],
+        n_users[:count],
+    )
 
     fits = [
         Regression.of(view, scores, uses)
         for view, uses in zip(views, membership, strict=True)
     ]
     signs = signs_of(np.hstack([fit.loadings for fit in fits]))[:, None]
-    explained = np.column_stack([fit.explained for fit in fits])
     places = np.select(
         [~is_real[kept], n_users == 1, n_users < len(views)], [3, 2, 1], 0
     )
     found = ViewFactors(
         patterns=np.hstack([fit.patterns for fit in fits]) * signs,
-        filters=np.hstack(filters) * signs,
+        filters=np.hstack(filters)[:count] * signs,
         membership=membership.T,
-        agreement=agreement,
+        agreement=agreement[:count],
         pvalues=pvalues[kept],
         kinds=np.array(_KINDS)[places],
-        explained=explained[:-1],
+        explained=np.column_stack([fit.explained[:-1] for fit in fits]),
     )
     order = np.lexsort((-found.explained.sum(axis=1), places))
-    return ViewFactors(*(field[order] for field in vars(found).values())), explained[-1]
+    return ViewFactors(*(field[order] for field in vars(found).values())), fits
 
 
 def _kept(
@@ -101,20 +104,18 @@ def _kept(
 
 
 def _filters(
-    view: ViewSignal, scores: Array, uses: Array, count: int
+    view: ViewSignal, scores: Array, first: Versions
 ) -> tuple[Array, Versions]:
-    """Those of the first factors in this view, and the versions that they give.
+    """The view's filters, and the versions that they give, with the first ones' spread.
 
     They come from the denoised patterns, which leave out columns that only add noise.
     """
-    data, precisions = view.signal.data, view.signal.noise.precisions(view.signal.data)
-    design = Regression.of(view, scores, uses).patterns * precisions
-    inner = la.add_to_diagonal(la.gram(design.T), 1)
-    filters = linalg.solve(inner, design, lower=True, assume_a="pos")[:count]
-    filters *= precisions
-    versions, counts = np.zeros((2, len(scores), count))
-    counts[view.samples] = votes(view.training.rows.X, design[:count])[view.rows_used]
-    versions[view.samples] = data.rows.project(filters * data.units)[0]
-    squares = counts.sum(axis=0) * data.freedom / len(view.samples)
-    scales = np.sqrt(squares) * la.reciprocal(la.column_norms(versions))
-    return filters * scales[:, None], Versions(versions * scales, counts)
+    fit = Regression.of(view, scores, first.votes.sum(axis=0) > 0)
+    scorer = ViewScorer.of(fit.mean, fit.patterns, view.precisions)
+    found = scorer.versions(view.training.rows.X, None)
+    values, votes = np.zeros((2, *scores.shape))
+    values[view.samples] = found.values[view.rows_used]
+    votes[view.samples] = found.votes[view.rows_used]
+    norms = la.column_norms(first.values) * np.sqrt(votes[view.samples].mean(axis=0))
+    scales = norms * la.reciprocal(la.column_norms(values))
+    return scorer.filters * scales[:, None], Versions(values * scales, votes)

@@ -13,6 +13,7 @@ from .view_signal import ViewSignal
 
 @dataclass(frozen=True)
 class Regression:
+    mean: Array  # of a row whose scores are zero
     patterns: Array  # in the user's units; zero for a factor that it does not use
     loadings: Array  # the same, of standardised columns
     explained: Array  # by each factor, and last by all
@@ -23,10 +24,11 @@ class Regression:
         patterns = np.zeros((len(uses), len(data.units)))
         gains = np.zeros(len(uses) + 1)
         if not uses.any():
-            return cls(patterns, patterns, gains)
+            return cls(data.rows.means[0] * data.units, patterns, patterns, gains)
         own = scores[view.samples][:, uses]
-        own -= own.mean(axis=0)
-        data = gappy.filled_from(own) if gappy else data
+        own -= (centre := own.mean(axis=0))
+        if gappy:
+            data = gappy.filled_from(np.column_stack([own, np.ones(len(own))]))
         gram, crossed = la.matmul(own.T, own), data.rows.crossed_with(own)
         inverse = linalg.pinvh(gram)
         fitted = la.matmul(inverse, crossed)
@@ -36,7 +38,10 @@ class Regression:
         scales = la.reciprocal(data.spreads)
         gains[np.append(uses, True)] = _gains(fitted * scales, crossed * scales, gram)
         explained = np.maximum(gains, 0) / (data.width * data.freedom)
-        return cls(patterns * data.units, patterns * scales, explained)
+        mean = data.rows.means[0] - la.weighted_sum(fitted, centre)
+        return cls(
+            mean * data.units, patterns * data.units, patterns * scales, explained
+        )
 
 
 def _gains(patterns: Array, crossed: Array, gram: Array) -> Array:

@@ -69,6 +69,10 @@ class ViewSignal:
         weights = np.sqrt(variances / (variances + variances.mean()))
         return weights / weights.max()
 
+    @property
+    def precisions(self) -> Array:
+        return self.signal.noise.precisions(self.signal.data)
+
     def sparse_factors(self) -> Array:
         """Unit columns that combine the tested axes into their varimax factors."""
         k = max(self.n_real, 1)
