@@ -66,13 +66,15 @@ def combined(total: Versions, n_users: Array, agreement: Array) -> Array:
 
 
 def consensus(versions: Sequence[Versions], n_users: Array) -> tuple[Array, Array]:
-    """The training samples' scores, and the mean correlation of two versions."""
+    """The training samples' scores, and the mean correlation of two versions.
 
-    def products_in_pairs(parts: Sequence[Array]) -> Array:
-        return np.sum(np.sum(parts, axis=0) ** 2 - np.square(parts).sum(axis=0), axis=0)
-
-    values, counts = zip(*versions, strict=True)
-    agreement = products_in_pairs(values) * la.reciprocal(products_in_pairs(counts))
-    agreement = np.clip(agreement, 0, 1)
-    total = Versions(np.sum(values, axis=0), np.sum(counts, axis=0))
+    That is found from how far they differ, since the samples that both have may span
+    only part of the factor.
+    """
+    values, votes = map(np.array, zip(*versions, strict=True))
+    total = Versions(values.sum(axis=0), votes.sum(axis=0))
+    their_values, their_votes = total.values - values, total.votes - votes
+    noise = np.sum(values * (values * their_votes - their_values), axis=(0, 1))
+    pairs = np.sum(votes * their_votes, axis=(0, 1))
+    agreement = np.clip((pairs - noise) * la.reciprocal(pairs), 0, 1)
     return combined(total, n_users, agreement), agreement

@@ -7,6 +7,8 @@ and the correlations between the views' sparse factors see further.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -15,7 +17,7 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._significance.null import Null
 from .._significance.step_down import step_down
-from .view_signal import ViewSignal
+from .view_signal import ViewSignal, centred_on
 
 # A score is new if no more than this much of it lies in those that were found before.
 _MOST_KNOWN = 0.5
@@ -24,17 +26,42 @@ _POLISHING_STEPS = 2
 
 @dataclass(frozen=True)
 class SampleShuffler:
-    """Each view's samples change places among themselves, so its gaps stay the same."""
-
-    samples: list[Array]
+    n_views: int
     n_samples: int
 
     def shuffled(self, seed: int) -> Array:
+        """An order of all the samples for each view."""
         rng = np.random.default_rng(seed)
-        orders = np.tile(np.arange(self.n_samples), (len(self.samples), 1))
-        for order, own in zip(orders, self.samples, strict=True):
-            order[own] = rng.permutation(own)
-        return orders
+        return np.array([rng.permutation(self.n_samples) for _ in range(self.n_views)])
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """Two views, which are compared and shuffled on the samples that both have.
+
+    Those may be unlike the rest, so no mean or spread may come from the others.
+    """
+
+    views: tuple[int, int]
+    has_sample: Array
+    scores: list[Array]  # centred, and scaled to give all pairs' products like errors
+
+    @classmethod
+    def of(cls, i: int, j: int, scores: list[Array], has_sample: Array) -> "_Pair":
+        scale = (has_sample.sum() * len(has_sample)) ** -0.25
+        centred = [scale * centred_on(scores[view], has_sample) for view in (i, j)]
+        return cls((i, j), has_sample, centred)
+
+    def block(self, orders: Array) -> Array:
+        ours, theirs = (o[self.has_sample[o]] for o in orders[[*self.views]])
+        partners = np.arange(len(self.has_sample))
+        partners[ours] = theirs
+        return la.matmul(self.scores[0].T, self.scores[1].take(partners, axis=0))
+
+
+class _Leading(NamedTuple):
+    statistic: float
+    score: Array  # one column
 
 
 @dataclass(frozen=True)
@@ -42,8 +69,9 @@ class _Rest:
     """What is left of the views, once the directions that were found are set aside."""
 
     scores: list[Array]  # of each view: uncorrelated, and weighted
-    sparse: list[Array]  # which turn those into its sparse factors
-    scales: Array  # of each pair's products, which give them like errors
+    sparse: Array  # which turns all those, side by side, into the sparse factors
+    places: list[slice]  # of each view's among all
+    pairs: list[_Pair]
 
     @classmethod
     def of(cls, views: list[ViewSignal], found: Array, sparse: list[Array]) -> "_Rest":
@@ -56,68 +84,50 @@ class _Rest:
             factors = factors[:, la.column_squares(factors) > 1 - _MOST_KNOWN]
             scores.append(la.matmul(view.tested, basis * weights))
             turns.append(factors / la.column_norms(factors) / weights[:, None])
-        has = np.zeros((len(views), len(found)))
-        for row, view in zip(has, views, strict=True):
-            row[view.samples] = 1
-        scales = la.reciprocal(np.sqrt(la.matmul(has, has.T) * len(found)))
-        return cls(scores, turns, np.tril(scales, -1))
+        ends = np.cumsum([0, *(each.shape[1] for each in scores)])
+        pairs = [
+            _Pair.of(i, j, scores, both)
+            for j, i in combinations(np.flatnonzero(np.diff(ends)).tolist(), 2)
+            if (both := views[i].has_sample & views[j].has_sample).sum() > 1
+        ]
+        places = [slice(*bounds) for bounds in pairwise(ends)]
+        return cls(scores, linalg.block_diag(*turns), places, pairs)
 
-    @property
-    def has_pair(self) -> bool:
-        is_left = np.array([scores.shape[1] > 0 for scores in self.scores])
-        return bool(self.scales[np.ix_(is_left, is_left)].any())
-
-    def cross(self, scores: list[Array]) -> tuple[Array, Array]:
-        """Of these scores, and of the sparse factors: blocks below the diagonal."""
-        ends, sparse_ends = (
-            np.cumsum([0, *(each.shape[1] for each in part)])
-            for part in (scores, self.sparse)
-        )
-        weighted, sparse = np.zeros((ends[-1],) * 2), np.zeros((sparse_ends[-1],) * 2)
-        for i, j in np.argwhere(self.scales):
-            block = self.scales[i, j] * la.matmul(scores[i].T, scores[j])
-            weighted[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] = block
-            place = slice(*sparse_ends[i : i + 2]), slice(*sparse_ends[j : j + 2])
-            sparse[place] = la.matmul(
-                la.matmul(self.sparse[i].T, block), self.sparse[j]
-            )
-        return weighted, sparse
+    def cross(self, orders: Array) -> tuple[Array, Array]:
+        """Of the scores, and of the sparse factors: blocks below the diagonal."""
+        weighted = np.zeros((len(self.sparse),) * 2)
+        for pair in self.pairs:
+            weighted[self._place(pair)] = pair.block(orders)
+        return weighted, la.matmul(la.matmul(self.sparse.T, weighted), self.sparse)
 
     def largest(self, shuffles: Array) -> list[tuple[float, float]]:
-        largest = []
-        for orders in shuffles:
-            weighted, sparse = self.cross(
-                [z[o] for z, o in zip(self.scores, orders, strict=True)]
-            )
-            largest.append(
-                (la.largest_eigenvalue(weighted), np.abs(sparse).max(initial=0))
-            )
-        return largest
+        return [
+            (la.largest_eigenvalue(weighted), np.abs(sparse).max(initial=0))
+            for weighted, sparse in map(self.cross, shuffles)
+        ]
 
-    def leading(self) -> tuple[Array, Array]:
-        """The two statistics, and as columns the scores that have them."""
-        weighted, sparse = self.cross(self.scores)
+    def leading(self) -> tuple[_Leading, _Leading, _Leading]:
+        """The best mixture of all the views, of two, and two best sparse factors."""
+        scores = np.hstack(self.scores)
+        weighted, sparse = self.cross(np.indices((len(self.scores), len(scores)))[1])
         values, vectors = la.eigh(weighted)
-        mixture = la.matmul(np.hstack(self.scores), vectors[:, :1])
+        of_all = _Leading(values[0], la.matmul(scores, vectors[:, :1]))
+
+        places = map(self._place, self.pairs)
+        rows, columns = max(places, key=lambda place: linalg.norm(weighted[place], 2))
+        left, values, right = la.svd(weighted[rows, columns])
+        mixture = np.zeros((len(weighted), 1))
+        mixture[rows, 0], mixture[columns, 0] = left[:, 0], right[0]
+        of_two = _Leading(values[0], la.matmul(scores, mixture))
+
         if not sparse.any():
-            return np.array([values[0], 0]), mixture.repeat(2, axis=1)
-        factors = np.hstack(list(map(la.matmul, self.scores, self.sparse)))
+            return of_all, of_two, _Leading(0, of_all.score)
         i, j = np.unravel_index(np.abs(sparse).argmax(), sparse.shape)
-        pair = factors[:, i] + np.sign(sparse[i, j]) * factors[:, j]
-        return np.array([values[0], abs(sparse[i, j])]), np.column_stack(
-            [mixture, pair]
-        )
+        both = self.sparse[:, [i]] + np.sign(sparse[i, j]) * self.sparse[:, [j]]
+        return of_all, of_two, _Leading(abs(sparse[i, j]), la.matmul(scores, both))
 
-    def leading_in_a_pair(self) -> tuple[float, Array]:
-        """The first statistic and its score, for the two views that agree best."""
-        pairs = [(i, j) for i, j in np.argwhere(self.scales) if self._block(i, j).size]
-        i, j = max(pairs, key=lambda pair: linalg.norm(self._block(*pair), 2))
-        left, values, right = la.svd(self._block(i, j))
-        both = np.hstack([self.scores[i], self.scores[j]])
-        return values[0], la.matmul(both, np.vstack([left[:, :1], right[:1].T]))
-
-    def _block(self, i: int, j: int) -> Array:
-        return self.scales[i, j] * la.matmul(self.scores[i].T, self.scores[j])
+    def _place(self, pair: _Pair) -> tuple[slice, slice]:
+        return self.places[pair.views[0]], self.places[pair.views[1]]
 
 
 def shared_part(view: ViewSignal, found: Array) -> Array:
@@ -134,7 +144,7 @@ def shared_directions(
 ) -> tuple[Array, Array]:
     """Orthonormal scores, as columns, that span what is shared; and their p-values."""
     n_samples, sparse = len(views[0].scores), [view.sparse_factors() for view in views]
-    shuffler = SampleShuffler([view.samples for view in views], n_samples)
+    shuffler = SampleShuffler(len(views), n_samples)
     freedom = min(len(view.samples) for view in views) - 1
     found = np.empty((n_samples, 0))
 
@@ -142,20 +152,21 @@ def shared_directions(
         """One direction at a time, since the two statistics may see the same one."""
         nonlocal found
         rest, observed = _Rest.of(views, found, sparse), []
-        if not rest.has_pair:
+        if not rest.pairs:
             return np.empty(0), Null(np.zeros(1))
-        size = sum(scores.shape[1] for scores in rest.scores)
-        null, to_one_scale = null_of(rest.largest, size, shuffler).combined()
-        while rest.has_pair and found.shape[1] < freedom:
-            values, scores = rest.leading()
+        null, to_one_scale = null_of(
+            rest.largest, len(rest.sparse), shuffler
+        ).combined()
+        while rest.pairs and found.shape[1] < freedom:
+            of_all, of_two, of_sparse = rest.leading()
             # What is left is confined to fewer dimensions than its shuffles are.
             confinement = np.sqrt(1 - found.shape[1] / freedom)
-            values = to_one_scale(values * confinement)
-            score = scores[:, [values.argmax()]]
+            statistics = np.array([of_all.statistic, of_sparse.statistic])
+            values = to_one_scale(statistics * confinement)
+            score = (of_all, of_sparse)[values.argmax()].score
             # A mixture of several pairs' factors would pass for one that all share.
-            of_pair, pair = rest.leading_in_a_pair()
-            if to_one_scale(of_pair * confinement)[0] > null.threshold(alpha):
-                score = pair
+            if to_one_scale(of_two.statistic * confinement)[0] > null.threshold(alpha):
+                score = of_two.score
             new = score - la.matmul(found, la.matmul(found.T, score))
             is_known = la.norm(new) ** 2 < (1 - _MOST_KNOWN) * la.norm(score) ** 2
             if is_known or values.max() <= null.threshold(alpha):

@@ -9,6 +9,7 @@ from .._input.labels import SKIPPED, Labels
 from .._input.views import View, in_view
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._once import once
 from .rotation import varimax
 from .signal import Signal, find_signal
 from .training import Training
@@ -45,7 +46,7 @@ class ViewSignal:
         n_tested = min(max(n_real, n_spare), len(signal.axes))
         return cls(training, signal, samples, scores, n_tested)
 
-    @property
+    @once
     def has_sample(self) -> Array:
         return np.isin(np.arange(len(self.scores)), self.samples)
 
@@ -88,3 +89,9 @@ class ViewSignal:
         own = factors[self.samples] - factors[self.samples].mean(axis=0)
         own *= la.reciprocal(la.column_norms(own) * np.sqrt(len(own) - 1))
         return la.matmul(self.tested[self.samples].T, own)
+
+
+def centred_on(scores: Array, has_sample: Array) -> Array:
+    """Centred on these samples, and zero for the others."""
+    mean = la.weighted_sum(scores, has_sample / max(has_sample.sum(), 1))
+    return (scores - mean) * has_sample[:, None]

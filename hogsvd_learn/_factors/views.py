@@ -16,7 +16,7 @@ from .classes import refined
 from .rotation import varimax
 from .scores import with_noise
 from .sharing import shared_part
-from .view_signal import ViewSignal
+from .view_signal import ViewSignal, centred_on
 
 _FLOOR = 0.05  # added to each view's share of every direction
 _CHANCE = 1e-3  # that a view seems to use a factor that it has nothing to do with
@@ -99,10 +99,13 @@ def _parted(views: list[ViewSignal], found: Array) -> Array:
 
 def _membership(views: list[ViewSignal], factors: Array) -> Array:
     """Whether each view can predict the *other* views' version of each factor."""
-    versions = np.array([_versions(view, factors, unit=False) for view in views])
+    versions = [_versions(view, factors, unit=False) for view in views]
     fits, chances = np.empty((2, len(views), factors.shape[1]))
     for i, view in enumerate(views):
-        others = versions.sum(axis=0) - versions[i]
+        others = np.zeros(factors.shape)
+        for other, version in zip(views, versions, strict=True):
+            if other is not view:
+                others += centred_on(version, view.has_sample & other.has_sample)
         squares = np.minimum(la.column_squares(view.fitted_to(others)), 1)
         k, freedom = view.n_tested, len(view.samples) - 1
         chances[i] = stats.beta.sf(squares, k / 2, max(freedom - k, 1) / 2)

@@ -47,3 +47,58 @@ def test_a_column_of_only_the_high_scorers_has_its_whole_slope_and_mean():
     model = fit(views)
     assert_allclose(abs(model.components_[0, 200:220].mean()), 2, atol=0.15)
     assert_allclose(model.mean_[200:220].mean(), 0, atol=0.15)
+
+
+def n_shared(model):
+    return (model.membership_.sum(axis=0) > 1).sum()
+
+
+def each_lacks_a_batch_that_stands_out_in_the_other(traits, batches):
+    traits[0, batches == 1, 0] += 3
+    traits[1, batches == 0, 0] += 3
+    return batches == 0, batches == 1
+
+
+def one_has_only_the_batch_that_varies_most_in_the_other(traits, batches):
+    traits[0, batches == 2] *= 4
+    return batches < 0, batches < 2
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        each_lacks_a_batch_that_stands_out_in_the_other,
+        one_has_only_the_batch_that_varies_most_in_the_other,
+    ],
+)
+def test_which_samples_are_absent_makes_no_shared_factor(design):
+    false = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        traits = h.gaussian(rng, 2, 150, 3)
+        absent = design(traits, np.arange(150) % 3)
+        views = [tables(rng, own, 1, 100)[0] for own in traits]
+        for view, is_absent in zip(views, absent, strict=True):
+            view[is_absent] = np.nan
+        false += n_shared(fit(views, seed)) > 0
+    assert false <= 5  # which a true rate of 0.05 exceeds in 3 runs of 1,000
+
+
+def test_views_that_lack_opposite_ends_of_a_trait_share_it():
+    rng = np.random.default_rng(0)
+    trait = h.gaussian(rng, 200, 1)
+    low, high = tables(rng, trait)
+    views = [np.where(trait > 0.6, np.nan, low), np.where(trait < -0.6, np.nan, high)]
+    model = fit(views)
+    assert model.component_kinds_.tolist() == ["common"]
+    h.assert_same_span(model.transform(views), trait - trait.mean(), 0.1)
+
+
+def test_two_views_without_a_sample_in_common_are_joined_by_a_third():
+    rng = np.random.default_rng(0)
+    trait = h.gaussian(rng, 200, 1)
+    views = tables(rng, trait, 3)
+    views[0][:100] = views[1][100:] = np.nan
+    model = fit(views)
+    assert model.component_kinds_.tolist() == ["common"]
+    h.assert_same_span(model.transform(views), trait - trait.mean(), 0.1)
