@@ -68,32 +68,40 @@ class Fit:
         shares *= la.reciprocal(shares.sum(axis=1, keepdims=True))
         edges = noise.edge(freedom) / self.coverage**2
         own = _LEAST_OVER_NOISE * noise.along(axes).diagonal() / self.coverage
-        # Noise reaches further in an axis that rests on the noisiest rows.
-        root = np.sqrt(noise.aspect(freedom))
-        reach = (1 + root * np.sqrt(self._row_noise(shares))) / (1 + root)
         # Rare values may meet in one row by chance, so no axis may owe its size to one.
         largest = shares.max(axis=1)
         largest *= (largest > _MOST_OF_ONE_ROW) * variances
         return variances - np.maximum(
-            _EDGE_MARGIN * edges * reach**2, largest + np.maximum(edges, own)
+            self._raised(_EDGE_MARGIN * edges, shares), largest + np.maximum(edges, own)
         )
 
-    def _row_noise(self, shares: Array) -> Array:
-        """The most noise that each axis's rows can have, over the average row's.
+    def _raised(self, bars: Array, shares: Array) -> Array:
+        """These bars, raised for axes whose rows may be noisier than the edge assumes.
 
-        That is all that the stronger axes leave in them. What the axis itself leaves
-        says nothing, since noisy rows of a wide table are axes of their own.
+        A row's noise is at most what the stronger real axes leave in it. What any other
+        leaves says nothing, since noisy rows of a wide table are axes of their own.
         """
-        observed = self.found.values * self.coverage
-        filled_in = la.weighted_sum(shares, self.found.values - observed)
-        left, spare = self._row_variances() - filled_in, np.ones(shares.shape[1])
-        levels = []
-        for share, variance in zip(shares, observed, strict=True):
-            levels.append(len(left) * np.sum(share * left / np.maximum(spare, la.EPS)))
-            left, spare = left - share * variance, spare - share
-        return np.maximum(levels / self.noise.variances.sum(), 1)
+        variances, raised = self.found.values, []
+        observed = variances * self.coverage
+        left = self.row_variances - la.weighted_sum(shares, variances - observed)
+        spare = np.ones(len(left))
+        noise, coverage = self.noise, self.data.coverage * (self.data.spreads > 0)
+        # A row's noise if every value had the most, and what the average row's is.
+        most = np.max(noise.variances * la.reciprocal(coverage)) * coverage.sum()
+        expected = np.array([most, noise.variances.sum()]) / len(left)
+        root = np.sqrt(noise.aspect(self.data.freedom))
+        for axis, share in enumerate(shares):
+            in_all = left.sum() / max(spare.sum(), la.EPS)
+            in_own = np.sum(share * left / np.maximum(spare, la.EPS))
+            # In the edge (1 + √γ)², 1 grows with all rows' noise and γ with its own.
+            of_all, of_own = np.sqrt(np.maximum([in_all, in_own] / expected, 1))
+            raised.append(bars[axis] * ((of_all + root * of_own) / (1 + root)) ** 2)
+            if variances[axis] > raised[-1]:
+                left, spare = left - share * observed[axis], spare - share
+        return np.array(raised)
 
-    def _row_variances(self) -> Array:
+    @once
+    def row_variances(self) -> Array:
         """What each weighted row adds to the total variance."""
         noise, codes = self.noise, self.projection[1]
         _, squares, order = self.data.rows.square_sums(

@@ -72,10 +72,11 @@ def test_rows_of_unequal_noise_add_no_factor():
 ROW_SPREADS = {
     "log-normal": lambda rng, m: rng.lognormal(0, 0.5, (m, 1)),
     "two levels": lambda rng, m: np.where(rng.random((m, 1)) < 0.15, 1.7, 1),
+    "half of them": lambda rng, m: np.where(rng.random((m, 1)) < 0.5, 6, 1),
 }
 
 
-@pytest.mark.parametrize("shape", [(60, 2000), (100, 500), (300, 1200)])
+@pytest.mark.parametrize("shape", [(60, 10_000), (60, 2000), (100, 500), (300, 1200)])
 @pytest.mark.parametrize("spreads", ROW_SPREADS.values(), ids=ROW_SPREADS)
 @pytest.mark.filterwarnings("ignore:Row ")
 def test_noisy_rows_of_a_wide_table_are_no_factors(spreads, shape):
