@@ -8,6 +8,7 @@ from .._input.labels import Labels
 from .._linalg import routines as la
 from .._linalg.rank import Precision
 from .._linalg.routines import Array
+from .._once import once
 from .._passes.statistics import indicator
 from .._passes.table import BLOCK_VALUES, Table, row_slices
 from .noise import Noise
@@ -28,18 +29,22 @@ def varying_columns(X: Array) -> tuple[Array, Array]:
     return np.fmin.reduce(X, axis=0) < largest, np.nan_to_num(largest)
 
 
-def ridge_on_observed(values: Array, is_observed: Array, design: Array) -> Array:
+def ridge_on_observed(
+    values: Array, is_observed: Array, design: Array, weights: Array | float = 1.0
+) -> Array:
     """For each row x, the z that minimises ‖x − z design‖² + ‖z‖² where x is observed.
 
     With unit noise, that is z's posterior mean. ``values`` is zero in the gaps.
+    ``weights`` multiply the squared error in each column.
     """
     k, lower = len(design), np.tril_indices(len(design))
-    solutions = la.matmul(values, design.T)
+    weighted = design * weights
+    solutions = la.matmul(values, weighted.T)
     step = BLOCK_VALUES // max(k * k, 1)
     for rows in la.slices(len(values), min(step, BLOCK_VALUES // values.shape[1])):
         sums = np.zeros((rows.stop - rows.start, len(lower[0])))
         for columns in la.slices(values.shape[1], step):
-            pairs = design[lower[0], columns] * design[lower[1], columns]
+            pairs = weighted[lower[0], columns] * design[lower[1], columns]
             sums += la.matmul(is_observed[rows, columns].astype(float), pairs.T)
         grams = np.empty((len(sums), k, k))
         grams[:, lower[0], lower[1]] = grams[:, lower[1], lower[0]] = sums
@@ -73,48 +78,46 @@ class GappyTable:
     labels: Labels
     eps: Precision
 
-    @property
+    @once
     def observed_counts(self) -> Array:
         """Of each class, in each column."""
         return self._class_sums(self.is_observed)
 
     def observed_spreads(self) -> Array:
-        counts = self.observed_counts
-        freedom = counts.sum(axis=0) - np.count_nonzero(counts, axis=0)
         norms = la.column_norms(self._deviations(self._observed_means()))
-        return norms * np.sqrt(la.reciprocal(freedom))
+        return norms * np.sqrt(la.reciprocal(self._spare(0)))
 
     def without_signal(self) -> Spreads:
         """Each gap at its class's mean."""
         means = self._observed_means()
-        return self._completed(means, self._deviations(means), 0.0, 0)
+        return self._completed(means, self._deviations(means), 0.0, 0, self._evening(0))
 
     def refilled(self, data: Spreads, noise: Noise, axes: Axes) -> Spreads:
         """Each gap at its expected value, under axes that were found in ``data``."""
         means = data.rows.means * data.units
         deviations = self._deviations(means)
         scores, patterns = self._scores(deviations, data, noise, axes)
-        return self._completed(
-            means, deviations, la.matmul(scores, patterns), len(patterns)
-        )
+        expected, k = la.matmul(scores, patterns), len(patterns)
+        return self._completed(means, deviations, expected, k, self._evening(k))
 
     def scores_on(self, signal: Signal) -> Array:
         axes = Axes(signal.variances, signal.axes)
         deviations = self._deviations(self._observed_means())
         return self._scores(deviations, signal.data, signal.noise, axes)[0]
 
-    def filled_from(self, scores: Array) -> Spreads:
+    def filled_from(self, scores: Array, weights: Array | float = 1.0) -> Spreads:
         """Every column is regressed on these scores, and gets all its noise back.
 
-        A constant among the scores corrects the means for which rows were observed.
+        ``weights`` are those of the rows.
         """
         means = self._observed_means()
         deviations = self._deviations(means)
-        patterns = ridge_on_observed(deviations.T, self.is_observed.T, scores.T).T
+        # The constant corrects the means for which rows were observed.
+        design = np.column_stack([scores, np.ones(len(scores))])
+        fitted = ridge_on_observed(deviations.T, self.is_observed.T, design.T, weights)
+        expected = la.matmul(design, fitted.T)
         stretch = la.reciprocal(self.is_observed.mean(axis=0))
-        expected = la.matmul(scores, patterns)
-        n_axes = int(np.count_nonzero(np.ptp(scores, axis=0)))
-        return self._completed(means, deviations, expected, n_axes, stretch)
+        return self._completed(means, deviations, expected, scores.shape[1], stretch)
 
     def _scores(
         self, deviations: Array, data: Spreads, noise: Noise, axes: Axes
@@ -141,31 +144,36 @@ class GappyTable:
         deviations[~self.is_observed] = 0
         return deviations
 
+    def _spare(self, n_axes: int) -> Array:
+        """Each column's degrees of freedom, after its means and that many axes."""
+        counts = self.observed_counts
+        return np.maximum(np.maximum(counts - 1, 0).sum(axis=0) - n_axes, 0)
+
+    def _evening(self, n_axes: int) -> Array:
+        """What gives every row as much noise, or the fullest would pass for factors."""
+        in_rows = np.einsum("ij,j->i", self.is_observed, np.sign(self._spare(n_axes)))
+        return in_rows.mean() * la.reciprocal(in_rows)[:, None]
+
     def _completed(
         self,
         means: Array,
         deviations: Array,
         expected: Array | float,
         n_axes: int,
-        stretch: Array | float = 1.0,
+        stretch: Array,
     ) -> Spreads:
         """The expected values plus the residuals, in the place of the deviations.
 
-        The residuals are stretched until every row has as much noise, or the fullest
-        rows would pass for factors. ``stretch`` multiplies each column's as well.
+        ``stretch`` multiplies the residuals' variance, in each row or in each column.
         """
-        counts, table = self.observed_counts, deviations
-        totals, n_rows = counts.sum(axis=0), len(table)
+        table, spare = deviations, self._spare(n_axes)
         # Fitting means and axes takes more of a column's noise if it has few values.
-        spare = np.maximum(totals - np.count_nonzero(counts, axis=0) - n_axes, 0)
-        of_columns = (
-            totals * la.reciprocal(spare) * (1 - (len(counts) + n_axes) / n_rows)
-        )
-        in_rows = np.einsum("ij,j->i", self.is_observed, (spare > 0) * 1.0 * stretch)
+        of_whole = 1 - (len(means) + n_axes) / len(table)
+        of_columns = self.is_observed.sum(axis=0) * la.reciprocal(spare) * of_whole
         table -= expected
         table *= self.is_observed
-        table *= np.sqrt(in_rows.mean() * la.reciprocal(in_rows))[:, None]
-        table *= np.sqrt(of_columns * stretch)
+        table *= np.sqrt(stretch)
+        table *= np.sqrt(of_columns)
         table += expected
         table *= spare > 0
         table += means[self.labels.codes]

@@ -27,8 +27,7 @@ class Regression:
             return cls(data.rows.means[0] * data.units, patterns, patterns, gains)
         own = scores[view.samples][:, uses]
         own -= (centre := own.mean(axis=0))
-        if gappy:
-            data = gappy.filled_from(np.column_stack([own, np.ones(len(own))]))
+        data = gappy.filled_from(own) if gappy else data
         gram, crossed = la.matmul(own.T, own), data.rows.crossed_with(own)
         inverse = linalg.pinvh(gram)
         fitted = la.matmul(inverse, crossed)
