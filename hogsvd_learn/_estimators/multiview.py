@@ -346,7 +346,7 @@ def _state(
         "mean_": np.hstack([fit.mean for fit in fits]),
         "_filters": found.filters,
         "_noise_precisions": np.hstack([view.precisions for view in views]),
-        "_column_norms": np.hstack([view.training.spreads for view in views]),
+        "_column_norms": np.hstack([fit.spreads for fit in fits]),
         "_column_views": numbers,
     }
     unnamed = {"n_features_in_": len(numbers), "_columns": None}

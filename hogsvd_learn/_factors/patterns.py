@@ -25,16 +25,19 @@ def fitted_patterns(
     gram, crossed = data.condensed.normal_equations(filters, roots)
     inverse = linalg.pinvh(gram)
     patterns = la.matmul(inverse, crossed)
-    return denoised(
-        patterns, inverse.diagonal(), noise_left(data, weights, patterns, crossed)
-    )
+    fitted = la.column_products(patterns, crossed)
+    errors = noise_left(data, weights, fitted, len(patterns))
+    return denoised(patterns, inverse.diagonal(), errors)
 
 
-def noise_left(data: Spreads, weights: Array, patterns: Array, crossed: Array) -> Array:
-    """The variance that a regression leaves in each column, over its coverage."""
+def noise_left(data: Spreads, weights: Array, fitted: Array, n_factors: int) -> Array:
+    """The variance that a regression leaves in each column, over its coverage.
+
+    ``fitted`` is what it takes from each one's sum of squares.
+    """
     totals = data.variances(weights) * data.freedom
-    left = np.maximum(totals - la.column_products(patterns, crossed), NO_NOISE * totals)
-    return left * la.reciprocal(data.coverage) / max(data.freedom - len(patterns), 1)
+    left = np.maximum(totals - fitted, NO_NOISE * totals)
+    return left * la.reciprocal(data.coverage) / max(data.freedom - n_factors, 1)
 
 
 def denoised(patterns: Array, of_factors: Array, of_columns: Array) -> Array:

@@ -35,9 +35,15 @@ class Signal:
     margins: Array  # by how much each stands out; not positive if it is only noise
     scores: Array  # the centred rows on the axes
     codes: Array  # the classes of those rows
+    row_variances: Array  # what each of them adds to the total
     score_noise: Array  # the covariance of the noise in the scores
     levels: Array  # each class's noise, as a multiple of that
     cap_reason: str  # what capped the count, if more axes were beyond the edge
+
+    @property
+    def n_real(self) -> int:
+        """How many of the axes stand out from the noise. They come first."""
+        return int(np.sum(self.margins > 0))
 
     @property
     def total_variance(self) -> float:
@@ -140,6 +146,7 @@ def _signal(fit: Fit, count: int, cap_reason: str) -> Signal:
         margins=margins[chosen],
         scores=scores.take(chosen, axis=1),
         codes=codes,
+        row_variances=fit.row_variances,
         score_noise=fit.score_noise()[np.ix_(chosen, chosen)],
         levels=levels,
         cap_reason=cap_reason,

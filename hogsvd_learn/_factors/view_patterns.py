@@ -48,25 +48,14 @@ def in_columns(
     membership = np.array([each[:, fitted].any(axis=0) for each in versions])
     n_users = membership.sum(axis=0)
     first = aligned(
-        [
-            Versions(la.matmul(v.scores, each[:, fitted]), np.outer(v.has_sample, uses))
-            for v, each, uses in zip(views, versions, membership, strict=True)
-        ]
+        [v.versions(each[:, fitted]) for v, each in zip(views, versions, strict=True)]
     )
-    scores = consensus(first, n_users)[0]
+    scores = _first_scores(views, first, n_users)
     filters, final = zip(*map(_filters, views, repeat(scores), first), strict=True)
     scores, agreement = consensus(final, n_users)
     count = len(kept)
-    scores, membership, n_users = (
-        scores[:, :count],
-        membership[:, :count],
-        n_users[:count],
-    )
-
-    fits = [
-        Regression.of(view, scores, uses)
-        for view, uses in zip(views, membership, strict=True)
-    ]
+    membership, n_users = membership[:, :count], n_users[:count]
+    fits = list(map(Regression.of, views, repeat(scores[:, :count]), membership))
     signs = signs_of(np.hstack([fit.loadings for fit in fits]))[:, None]
     places = np.select(
         [~is_real[kept], n_users == 1, n_users < len(views)], [3, 2, 1], 0
@@ -101,6 +90,21 @@ def _kept(
     n_users = np.sum([each.any(axis=0) for each in versions], axis=0)
     order = np.lexsort((-strengths, n_users == 1, ~is_real))
     return order[: n_components or max(is_real.sum(), 1)]
+
+
+def _first_scores(
+    views: list[ViewSignal], first: list[Versions], n_users: Array
+) -> Array:
+    """The consensus, less most of the bias that noisy rows gave to a wide view's axes.
+
+    A narrow view has little of that, and would only drift toward its own axes.
+    """
+    scores = consensus(first, n_users)[0]
+    refitted = [
+        own if view.is_narrow else _filters(view, scores, own)[1]
+        for view, own in zip(views, first, strict=True)
+    ]
+    return consensus(refitted, n_users)[0]
 
 
 def _filters(

@@ -10,9 +10,11 @@ from .._input.views import View, in_view
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._once import once
+from .consensus import Versions
 from .rotation import varimax
 from .signal import Signal, find_signal
 from .training import Training
+from .view_noise import column_precisions
 
 # A narrow view, such as clinical values, may have no factor of its own and still go
 # with another view's. So it gets an axis for every few samples, whatever its noise.
@@ -25,6 +27,7 @@ class ViewSignal:
     signal: Signal
     samples: Array  # those that the view has, and that are not wild
     scores: Array  # uncorrelated and of unit variance on those; zero for the others
+    is_narrow: bool
     n_tested: int  # how many of the axes may be shared
 
     @classmethod
@@ -42,9 +45,8 @@ class ViewSignal:
             signal = find_signal(training.data, None, refill, max(n_spare, least))
         scores = np.zeros((n_samples, len(signal.axes)))
         scores[samples] = signal.scores / np.sqrt(signal.variances)
-        n_real = int(np.sum(signal.margins > 0))
-        n_tested = min(max(n_real, n_spare), len(signal.axes))
-        return cls(training, signal, samples, scores, n_tested)
+        n_tested = min(max(signal.n_real, n_spare), len(signal.axes))
+        return cls(training, signal, samples, scores, is_narrow, n_tested)
 
     @once
     def has_sample(self) -> Array:
@@ -53,11 +55,6 @@ class ViewSignal:
     @property
     def rows_used(self) -> Array:
         return self.training.labels.codes != SKIPPED
-
-    @property
-    def n_real(self) -> int:
-        """How many of the axes stand out from the noise."""
-        return int(np.sum(self.signal.margins > 0))
 
     @property
     def tested(self) -> Array:
@@ -70,19 +67,24 @@ class ViewSignal:
         weights = np.sqrt(variances / (variances + variances.mean()))
         return weights / weights.max()
 
-    @property
+    @once
     def precisions(self) -> Array:
-        return self.signal.noise.precisions(self.signal.data)
+        return column_precisions(self.signal, self.training.spreads)
 
     def sparse_factors(self) -> Array:
         """Unit columns that combine the tested axes into their varimax factors."""
-        k = max(self.n_real, 1)
+        k = max(self.signal.n_real, 1)
         turn = varimax(self.signal.axes[:k]).T * np.sqrt(
             self.signal.variances[:k, None]
         )
         return linalg.block_diag(
             turn / la.column_norms(turn), np.eye(self.n_tested - k)
         )
+
+    def versions(self, mixtures: Array) -> Versions:
+        """The scores on these unit or zero columns, which combine the first axes."""
+        values = la.matmul(self.scores[:, : len(mixtures)], mixtures)
+        return Versions(values, np.outer(self.has_sample, mixtures.any(axis=0)))
 
     def fitted_to(self, factors: Array) -> Array:
         """The correlations of the tested axes with these columns, on its samples."""

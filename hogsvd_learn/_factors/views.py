@@ -13,6 +13,7 @@ from .._extensions.shrunk_spectrum import diagonalise_shrunk
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .classes import refined
+from .consensus import aligned
 from .rotation import varimax
 from .scores import with_noise
 from .sharing import shared_part
@@ -51,7 +52,7 @@ def shared_groups(
     for pattern in np.unique(membership[:, membership.any(axis=0)], axis=1).T:
         users = {int(i): views[i] for i in np.flatnonzero(pattern)}
         chosen = (pattern == membership.T).all(axis=1)
-        own = np.sum([_versions(v, factors[:, chosen]) for v in users.values()], axis=0)
+        own = _mean_version(list(users.values()), factors[:, chosen])
         turned = _turned(list(users.values()), own, rotation)
         places = _partners(turned, own)
         versions = {i: _unit(view.fitted_to(turned)) for i, view in users.items()}
@@ -74,7 +75,7 @@ def own_group(
         return Group({number: basis}, np.empty(0), np.empty(0, bool))
     left, spreads, patterns = la.svd(basis.T * np.sqrt(signal.variances))
     versions = la.matmul(basis, left)
-    n_left = view.n_real - round(np.sum(taken[: view.n_real] ** 2))
+    n_left = signal.n_real - round(np.sum(taken[: signal.n_real] ** 2))
     bars = np.einsum("j,kj->k", signal.variances - signal.margins, patterns**2)
     is_real = (np.arange(len(spreads)) < n_left) & (spreads**2 > bars)
     if rotation and is_real.any():
@@ -99,7 +100,7 @@ def _parted(views: list[ViewSignal], found: Array) -> Array:
 
 def _membership(views: list[ViewSignal], factors: Array) -> Array:
     """Whether each view can predict the *other* views' version of each factor."""
-    versions = [_versions(view, factors, unit=False) for view in views]
+    versions = [la.matmul(view.tested, view.fitted_to(factors)) for view in views]
     fits, chances = np.empty((2, len(views), factors.shape[1]))
     for i, view in enumerate(views):
         others = np.zeros(factors.shape)
@@ -138,9 +139,12 @@ def _partners(scores: Array, others: Array) -> Array:
     return linear_sum_assignment(np.abs(la.matmul(scores.T, others)), maximize=True)[1]
 
 
-def _versions(view: ViewSignal, factors: Array, *, unit: bool = True) -> Array:
-    coefficients = view.fitted_to(factors)
-    return la.matmul(view.tested, _unit(coefficients) if unit else coefficients)
+def _mean_version(users: list[ViewSignal], factors: Array) -> Array:
+    versions = aligned(
+        [view.versions(_unit(view.fitted_to(factors))) for view in users]
+    )
+    values, votes = np.sum(versions, axis=0)
+    return values * la.reciprocal(votes)
 
 
 def _unit(columns: Array) -> Array:

@@ -102,3 +102,14 @@ def test_two_views_without_a_sample_in_common_are_joined_by_a_third():
     model = fit(views)
     assert model.component_kinds_.tolist() == ["common"]
     h.assert_same_span(model.transform(views), trait - trait.mean(), 0.1)
+
+
+def test_loadings_are_correlations_among_all_samples():
+    rng = np.random.default_rng(0)
+    trait = h.gaussian(rng, 400, 1)
+    first, whole = tables(rng, trait, width=300)
+    model = fit([first, np.where(trait < 0, np.nan, whole)])
+    top = model.top_features(20).query("view == 1")
+    columns = top["feature"].str[1:].astype(int)
+    correlations = np.corrcoef(trait.T, whole[:, columns].T)[0, 1:]
+    assert_allclose(abs(top["loading"]), abs(correlations), atol=0.05)
