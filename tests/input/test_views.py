@@ -158,7 +158,10 @@ def test_bad_views_are_named_and_change_nothing(message):
     ("X", "message"),
     [
         ({"lipids": GENES}, "view 'lipids' that fit did not see"),
-        ({"genes": GENES.iloc[:, 1:]}, "'genes' has 119 .* saw 120, .*'gene0'"),
+        (
+            {"genes": GENES.iloc[:, 1:]},
+            "'genes' has 119 features, but fit saw 120, .*'gene0'",
+        ),
         (GENES, "pass a dict"),
         ({"genes": GENES.iloc[:, ::-1]}, "column 'gene119' where fit saw 'gene0'"),
         ({"genes": GENES.assign(gene3=np.inf)}, "In view 'genes'.*infinity"),
