@@ -18,8 +18,8 @@ from .._factors.views import own_group, shared_groups
 from .._input import parameters
 from .._input.names import row_names
 from .._input.rows import Rows
-from .._input.view_checks import check_samples, check_view_columns
-from .._input.views import Views, in_view, sample_names, tables_of
+from .._input.view_checks import check_labels_apply, check_samples, check_view_columns
+from .._input.views import Views, in_view, sample_names
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
 from .._passes.table import project
@@ -156,6 +156,7 @@ class MultiviewHOGSVD(BaseTransformer):
             2**31, size=self.n_permutations
         )
         given = Views.read(X, self.views)
+        check_labels_apply(given, self.views)
         check_samples(given, y)
 
         null_of = partial(
@@ -306,7 +307,7 @@ class MultiviewHOGSVD(BaseTransformer):
     def _fitted_views(self, X: Any) -> Views:
         self._require_fitted()
         has_levels = isinstance(X, pd.DataFrame) and X.columns.nlevels > 1
-        is_labelled = tables_of(X) is not None or (has_levels and self.views is None)
+        is_labelled = has_levels and self.views is None
         given = Views.read(X, None if is_labelled else self.views_[self._column_views])
         widths = np.bincount(self._column_views)
         check_view_columns(given, self.views_.tolist(), widths, self._view_columns)

@@ -90,6 +90,14 @@ def _index_of(data: Any) -> Any:
     return data.index if hasattr(data, "known_divisions") else row_names(data)
 
 
+def is_reordered(ours: pd.Index, theirs: pd.Index) -> bool:
+    """Whether these are the same distinct names in another order."""
+    is_alike = len(ours) == len(theirs) and ours.nlevels == theirs.nlevels
+    if not is_alike or ours.equals(theirs):
+        return False
+    return bool(ours.is_unique and ours.isin(theirs).all())
+
+
 def warn_if_reordered(X: Any, vector: Any, name: str) -> None:
     """Rows are paired by position, as in scikit-learn, whatever their index says."""
     if _index_of(X) is None or _index_of(vector) is None:
@@ -106,13 +114,7 @@ def warn_if_reordered(X: Any, vector: Any, name: str) -> None:
             return
     else:
         ours, theirs = row_names(X), row_names(vector)
-    if (
-        ours.equals(theirs)
-        or len(ours) != len(theirs)
-        or ours.nlevels != theirs.nlevels
-    ):
-        return
-    if ours.is_unique and ours.isin(theirs).all():
+    if is_reordered(ours, theirs):
         index = "X.index" if hasattr(X, "index") else "X.obs_names"
         warn(
             f"X and {name} have the same index in different orders, but rows are "

@@ -8,10 +8,18 @@ import pandas as pd
 
 from .._linalg.routines import Array
 from .._warn import warn
-from .names import first_difference, row_names
+from .names import first_difference, is_reordered, row_names
 from .views import View, Views, refuse_transposed
 
 _LEAST_SHARED = 8  # with fewer samples, any two scores may well agree
+
+
+def check_labels_apply(given: Views, labels: Any) -> None:
+    if labels is not None and given.form != "table":
+        raise ValueError(
+            "The parameter views labels the columns of one table, but X is several. "
+            "Leave it out, and give X as a dict to name the views."
+        )
 
 
 def check_samples(given: Views, y: Any) -> None:
@@ -94,9 +102,7 @@ def _review_spellings(given: Views, names: pd.Index) -> None:
 
 def _review_labels(names: pd.Index, y: Any) -> None:
     theirs = row_names(y)
-    if theirs is None or len(theirs) != len(names) or theirs.equals(names):
-        return
-    if theirs.nlevels == names.nlevels and names.isin(theirs).all():
+    if theirs is not None and is_reordered(names, theirs):
         warn(
             "y names the samples in another order than transform gives them, and a "
             "Pipeline pairs them by position. Pass y.loc[pd.concat(X, axis=1).index], "

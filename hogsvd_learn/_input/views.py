@@ -70,11 +70,6 @@ class Views:
             return X
         if (tables := tables_of(X)) is None:
             return _split(X, labels)
-        if labels is not None:
-            raise ValueError(
-                "The parameter views labels the columns of one table, but X is "
-                "several. Leave it out, and give X as a dict to name the views."
-            )
         rows = {name: _read(table, name) for name, table in tables.items()}
         if not rows:
             raise ValueError("X has no view. Give a dict or a list of tables.")
