@@ -8,13 +8,13 @@ from .._linalg.routines import Array
 ROTATIONS = (None, "varimax")
 
 _MOST_STEPS = 300
-_SETTLED = 1e-6  # the relative gain of a step
 
 
-def varimax(patterns: Array) -> Array:
+def varimax(patterns: Array, least_gain: float = 1e-6) -> Array:
     """The orthogonal R for which the squares in each row of R @ patterns vary most.
 
     This is Kaiser's criterion. scikit-learn's rotation is private to FactorAnalysis.
+    It stops once a step raises the criterion by less than that fraction.
     """
     turn, reached = np.eye(len(patterns)), 0.0
     n_live = np.count_nonzero(patterns.any(axis=0))
@@ -24,7 +24,7 @@ def varimax(patterns: Array) -> Array:
         squares -= squares.sum(axis=1, keepdims=True) / n_live
         left, gains, right = la.svd(la.matmul(turned * squares, patterns.T))
         turn = la.matmul(left, right)
-        if gains.sum() <= reached * (1 + _SETTLED):
+        if gains.sum() <= reached * (1 + least_gain):
             break
         reached = gains.sum()
     return turn

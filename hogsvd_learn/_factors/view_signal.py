@@ -19,6 +19,7 @@ from .view_noise import column_precisions
 # A narrow view, such as clinical values, may have no factor of its own and still go
 # with another view's. So it gets an axis for every few samples, whatever its noise.
 _NARROW, _SAMPLES_AN_AXIS, _MOST_SPARE = 200, 10, 30
+_ROUGH_GAIN = 1e-4  # factors that are only tested need not be turned to the end
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class ViewSignal:
     def sparse_factors(self) -> Array:
         """Unit columns that combine the tested axes into their varimax factors."""
         k = max(self.signal.n_real, 1)
-        turn = varimax(self.signal.axes[:k]).T * np.sqrt(
+        turn = varimax(self.signal.axes[:k], _ROUGH_GAIN).T * np.sqrt(
             self.signal.variances[:k, None]
         )
         return linalg.block_diag(
