@@ -182,7 +182,7 @@ class _Comparison:
         scores, counts = scores[self._rows], np.bincount(self._centring)
         means = indicator(self._centring, len(counts)) @ scores / counts[:, None]
         scores -= means[self._centring]
-        return scores * la.reciprocal(la.column_norms(scores))
+        return la.unit_columns(scores)
 
 
 def _refitted(model: Any, data: tuple, half: Array) -> tuple[Array, Array]:

@@ -17,46 +17,12 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._significance.null import Null
 from .._significance.step_down import step_down
-from .view_signal import ViewSignal, centred_on
+from .view_pairs import Pair, SignShuffler
+from .view_signal import ViewSignal
 
 # A score is new if no more than this much of it lies in those that were found before.
 _MOST_KNOWN = 0.5
 _POLISHING_STEPS = 2
-
-
-@dataclass(frozen=True)
-class SampleShuffler:
-    n_views: int
-    n_samples: int
-
-    def shuffled(self, seed: int) -> Array:
-        """An order of all the samples for each view."""
-        rng = np.random.default_rng(seed)
-        return np.array([rng.permutation(self.n_samples) for _ in range(self.n_views)])
-
-
-@dataclass(frozen=True)
-class _Pair:
-    """Two views, which are compared and shuffled on the samples that both have.
-
-    Those may be unlike the rest, so no mean or spread may come from the others.
-    """
-
-    views: tuple[int, int]
-    has_sample: Array
-    scores: list[Array]  # centred, and scaled to give all pairs' products like errors
-
-    @classmethod
-    def of(cls, i: int, j: int, scores: list[Array], has_sample: Array) -> "_Pair":
-        scale = (has_sample.sum() * len(has_sample)) ** -0.25
-        centred = [scale * centred_on(scores[view], has_sample) for view in (i, j)]
-        return cls((i, j), has_sample, centred)
-
-    def block(self, orders: Array) -> Array:
-        ours, theirs = (o[self.has_sample[o]] for o in orders[[*self.views]])
-        partners = np.arange(len(self.has_sample))
-        partners[ours] = theirs
-        return la.matmul(self.scores[0].T, self.scores[1].take(partners, axis=0))
 
 
 class _Leading(NamedTuple):
@@ -71,7 +37,7 @@ class _Rest:
     scores: list[Array]  # of each view: uncorrelated, and weighted
     sparse: Array  # which turns all those, side by side, into the sparse factors
     places: list[slice]  # of each view's among all
-    pairs: list[_Pair]
+    pairs: list[Pair]
 
     @classmethod
     def of(cls, views: list[ViewSignal], found: Array, sparse: list[Array]) -> "_Rest":
@@ -86,18 +52,18 @@ class _Rest:
             turns.append(factors / la.column_norms(factors) / weights[:, None])
         ends = np.cumsum([0, *(each.shape[1] for each in scores)])
         pairs = [
-            _Pair.of(i, j, scores, both)
+            Pair.of(i, j, views, scores)
             for j, i in combinations(np.flatnonzero(np.diff(ends)).tolist(), 2)
-            if (both := views[i].has_sample & views[j].has_sample).sum() > 1
+            if np.sum(views[i].has_sample & views[j].has_sample) > 2
         ]
         places = [slice(*bounds) for bounds in pairwise(ends)]
         return cls(scores, linalg.block_diag(*turns), places, pairs)
 
-    def cross(self, orders: Array) -> tuple[Array, Array]:
+    def cross(self, signs: Array) -> tuple[Array, Array]:
         """Of the scores, and of the sparse factors: blocks below the diagonal."""
         weighted = np.zeros((len(self.sparse),) * 2)
         for pair in self.pairs:
-            weighted[self._place(pair)] = pair.block(orders)
+            weighted[self._place(pair)] = pair.block(signs)
         return weighted, la.matmul(la.matmul(self.sparse.T, weighted), self.sparse)
 
     def largest(self, shuffles: Array) -> list[tuple[float, float]]:
@@ -109,7 +75,7 @@ class _Rest:
     def leading(self) -> tuple[_Leading, _Leading, _Leading]:
         """The best mixture of all the views, of two, and two best sparse factors."""
         scores = np.hstack(self.scores)
-        weighted, sparse = self.cross(np.indices((len(self.scores), len(scores)))[1])
+        weighted, sparse = self.cross(np.ones((len(self.scores), len(scores))))
         values, vectors = la.eigh(weighted)
         of_all = _Leading(values[0], la.matmul(scores, vectors[:, :1]))
 
@@ -126,8 +92,8 @@ class _Rest:
         both = self.sparse[:, [i]] + np.sign(sparse[i, j]) * self.sparse[:, [j]]
         return of_all, of_two, _Leading(abs(sparse[i, j]), la.matmul(scores, both))
 
-    def _place(self, pair: _Pair) -> tuple[slice, slice]:
-        return self.places[pair.views[0]], self.places[pair.views[1]]
+    def _place(self, pair: Pair) -> tuple[slice, slice]:
+        return self.places[pair.numbers[0]], self.places[pair.numbers[1]]
 
 
 def shared_part(view: ViewSignal, found: Array) -> Array:
@@ -144,7 +110,7 @@ def shared_directions(
 ) -> tuple[Array, Array]:
     """Orthonormal scores, as columns, that span what is shared; and their p-values."""
     n_samples, sparse = len(views[0].scores), [view.sparse_factors() for view in views]
-    shuffler = SampleShuffler(len(views), n_samples)
+    shuffler = SignShuffler(len(views), n_samples)
     freedom = min(len(view.samples) for view in views) - 1
     found = np.empty((n_samples, 0))
 

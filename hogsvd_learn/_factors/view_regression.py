@@ -9,7 +9,6 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .patterns import denoised, noise_left
 from .spreads import Spreads
-from .view_noise import row_weights
 from .view_signal import ViewSignal
 
 
@@ -32,7 +31,7 @@ class Regression:
             return cls(mean, view.training.spreads, patterns, gains)
         own = scores[view.samples][:, uses]
         own -= (centre := own.mean(axis=0))
-        gram, weights = la.matmul(own.T, own), row_weights(view.signal)
+        gram, weights = la.matmul(own.T, own), view.row_weights
         data = gappy.filled_from(own, weights) if gappy else data
         fitted, crossed = _denoised_fit(data, own, gram, weights)
         patterns[uses] = fitted

@@ -14,7 +14,7 @@ from .consensus import Versions
 from .rotation import varimax
 from .signal import Signal, find_signal
 from .training import Training
-from .view_noise import column_precisions
+from .view_noise import column_precisions, row_weights
 
 # A narrow view, such as clinical values, may have no factor of its own and still go
 # with another view's. So it gets an axis for every few samples, whatever its noise.
@@ -67,6 +67,10 @@ class ViewSignal:
         variances = self.signal.variances[: self.n_tested]
         weights = np.sqrt(variances / (variances + variances.mean()))
         return weights / weights.max()
+
+    @once
+    def row_weights(self) -> Array:
+        return row_weights(self.signal)
 
     @once
     def precisions(self) -> Array:

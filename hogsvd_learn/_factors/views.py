@@ -55,7 +55,9 @@ def shared_groups(
         own = _mean_version(list(users.values()), factors[:, chosen])
         turned = _turned(list(users.values()), own, rotation)
         places = _partners(turned, own)
-        versions = {i: _unit(view.fitted_to(turned)) for i, view in users.items()}
+        versions = {
+            i: la.unit_columns(view.fitted_to(turned)) for i, view in users.items()
+        }
         groups.append(
             Group(versions, pvalues[chosen][places], np.ones(len(places), bool))
         )
@@ -80,7 +82,7 @@ def own_group(
     is_real = (np.arange(len(spreads)) < n_left) & (spreads**2 > bars)
     if rotation and is_real.any():
         turn = varimax(la.matmul(patterns[is_real], signal.axes))
-        versions[:, is_real] = _unit(
+        versions[:, is_real] = la.unit_columns(
             la.matmul((versions * spreads)[:, is_real], turn.T)
         )
     return Group({number: versions}, np.full(len(spreads), np.nan), is_real)
@@ -95,7 +97,7 @@ def _parted(views: list[ViewSignal], found: Array) -> Array:
     filters = la.matmul(
         classes.filters(spectrum.vectors), refined(classes, spectrum, k)
     )
-    return _unit(la.matmul(found, linalg.inv(filters).T))
+    return la.unit_columns(la.matmul(found, linalg.inv(filters).T))
 
 
 def _membership(views: list[ViewSignal], factors: Array) -> Array:
@@ -131,7 +133,9 @@ def _turned(users: list[ViewSignal], factors: Array, rotation: str | None) -> Ar
         )
         patterns.append(own / la.norm(own))  # so that no view outweighs the rest
     left, spreads, right = la.svd(np.hstack(patterns))
-    return _unit(la.matmul(la.matmul(basis, left * spreads), varimax(right).T))
+    return la.unit_columns(
+        la.matmul(la.matmul(basis, left * spreads), varimax(right).T)
+    )
 
 
 def _partners(scores: Array, others: Array) -> Array:
@@ -141,11 +145,7 @@ def _partners(scores: Array, others: Array) -> Array:
 
 def _mean_version(users: list[ViewSignal], factors: Array) -> Array:
     versions = aligned(
-        [view.versions(_unit(view.fitted_to(factors))) for view in users]
+        [view.versions(la.unit_columns(view.fitted_to(factors))) for view in users]
     )
     values, votes = np.sum(versions, axis=0)
     return values * la.reciprocal(votes)
-
-
-def _unit(columns: Array) -> Array:
-    return columns * la.reciprocal(la.column_norms(columns))

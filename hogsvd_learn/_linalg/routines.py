@@ -269,6 +269,11 @@ def column_products(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->j", adjoint(a).T, b).real
 
 
+def unit_columns(a: Array) -> Array:
+    """A column of zeros stays so."""
+    return a * reciprocal(column_norms(a))
+
+
 def column_norms(a: Array) -> Array:
     """Column norms that are right at any scale."""
     with np.errstate(over="ignore", invalid="ignore"):

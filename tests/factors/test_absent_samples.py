@@ -113,3 +113,14 @@ def test_loadings_are_correlations_among_all_samples():
     columns = top["feature"].str[1:].astype(int)
     correlations = np.corrcoef(trait.T, whole[:, columns].T)[0, 1:]
     assert_allclose(abs(top["loading"]), abs(correlations), atol=0.05)
+
+
+def test_a_narrow_overlap_is_not_drowned_by_the_other_samples():
+    found = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        trait = h.gaussian(rng, 400, 1)
+        low, high = tables(rng, trait, width=20)
+        low[trait[:, 0] > 0.5] = high[trait[:, 0] < -0.5] = np.nan
+        found += n_shared(fit([low, high])) > 0
+    assert found >= 7  # as with only the samples that both have

@@ -1,5 +1,7 @@
 """Views whose samples or columns differ in noise, or only seem to."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -50,3 +52,27 @@ def test_a_column_that_truly_has_less_noise_counts_for_more():
     views = [trait + spreads * h.gaussian(rng, 100, 40) for _ in range(2)]
     best = np.hstack(views) @ np.tile(spreads, 2) ** -2
     assert abs(np.corrcoef(only_factor(views), best)[0, 1]) > 0.9995
+
+
+@pytest.mark.parametrize("width", [30, 300])
+def test_samples_that_are_noisy_in_every_view_make_no_shared_factor(width):
+    false = 0
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        views = list(rng.lognormal(0, 0.6, (60, 1)) * h.gaussian(rng, 2, 60, width))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            model = MultiviewHOGSVD(random_state=seed, n_permutations=39).fit(views)
+        false += "common" in model.component_kinds_
+    assert false <= 12  # which a true rate of 0.05 exceeds in 2 runs of 1,000
+
+
+def test_a_dozen_samples_mostly_show_a_strong_factor():
+    found = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        trait = h.gaussian(rng, 12, 1)
+        views = [
+            trait @ h.gaussian(rng, 1, 200) + h.gaussian(rng, 12, 200) for _ in "ab"
+        ]
+        found += "common" in MultiviewHOGSVD(random_state=0).fit(views).component_kinds_
+    assert found >= 17
