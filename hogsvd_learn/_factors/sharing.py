@@ -22,7 +22,7 @@ from .view_signal import ViewSignal
 
 # A score is new if no more than this much of it lies in those that were found before.
 _MOST_KNOWN = 0.5
-_POLISHING_STEPS = 2
+_LEAST_POLISHING = 2  # steps
 
 
 class _Leading(NamedTuple):
@@ -100,9 +100,14 @@ def shared_part(view: ViewSignal, found: Array) -> Array:
     """The view's correlations with these orthonormal scores, less what chance gives."""
     if not found.shape[1]:
         return np.zeros((view.n_tested, 1))
-    left, values, right = la.svd(view.fitted_to(found))
-    chance = (np.sqrt(view.n_tested) + np.sqrt(found.shape[1])) ** 2 / len(view.samples)
-    return la.matmul(left * values * (values**2 > min(2 * chance, _MOST_KNOWN)), right)
+    correlations = view.fitted_to(found)
+    part = np.zeros(correlations.shape)
+    for k in view.sizes_tested:
+        left, values, right = la.svd((correlations - part)[:k])
+        chance = (np.sqrt(k) + np.sqrt(found.shape[1])) ** 2 / len(view.samples)
+        values *= values**2 > min(2 * chance, _MOST_KNOWN)
+        part[:k] += la.matmul(left * values, right)
+    return part
 
 
 def shared_directions(
@@ -147,11 +152,17 @@ def shared_directions(
 
 
 def _polished(views: list[ViewSignal], found: Array) -> Array:
-    """The nearest orthonormal scores to the sum of the views' versions of these."""
-    for _ in range(_POLISHING_STEPS):
-        total = np.sum(
-            [la.matmul(v.tested, shared_part(v, found)) for v in views], axis=0
-        )
-        left, _, right = la.svd(total)
+    """The nearest orthonormal scores to the mean of the views' versions of these.
+
+    Each step carries a direction one view further along a chain of overlaps.
+    """
+    has_sample = np.column_stack([view.has_sample for view in views]) * 1.0
+    for _ in range(max(len(views) - 1, _LEAST_POLISHING)):
+        parts = [shared_part(view, found) for view in views]
+        total = la.matmul(np.hstack([view.tested for view in views]), np.vstack(parts))
+        strengths = np.array([la.column_norms(part) for part in parts])
+        # A sample whose views have only a trace of the direction stays near zero.
+        votes = np.maximum(la.matmul(has_sample, strengths), strengths.max(axis=0) / 2)
+        left, _, right = la.svd(total * votes.max(axis=0) * la.reciprocal(votes))
         found = la.matmul(left, right)
     return found

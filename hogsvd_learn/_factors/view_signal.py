@@ -62,6 +62,14 @@ class ViewSignal:
         return self.scores[:, : self.n_tested]
 
     @property
+    def sizes_tested(self) -> list[int]:
+        """All the tested axes, and the real ones alone if spare ones dilute them."""
+        n_real = self.signal.n_real
+        return (
+            [self.n_tested, n_real] if 0 < n_real < self.n_tested else [self.n_tested]
+        )
+
+    @property
     def weights(self) -> Array:
         """Strong axes count for more, but not so much that they drown the others."""
         variances = self.signal.variances[: self.n_tested]
@@ -92,9 +100,14 @@ class ViewSignal:
         return Versions(values, np.outer(self.has_sample, mixtures.any(axis=0)))
 
     def fitted_to(self, factors: Array) -> Array:
-        """The correlations of the tested axes with these columns, on its samples."""
+        """The correlations of the tested axes with these columns, on its samples.
+
+        They are lower for a column that varies mostly on other samples, or a trace of
+        one cohort's factor in another's would count in full.
+        """
         own = factors[self.samples] - factors[self.samples].mean(axis=0)
-        own *= la.reciprocal(la.column_norms(own) * np.sqrt(len(own) - 1))
+        spreads = np.maximum(own.std(axis=0, ddof=1), factors.std(axis=0, ddof=1))
+        own *= la.reciprocal(spreads * (len(own) - 1))
         return la.matmul(self.tested[self.samples].T, own)
 
 

@@ -102,21 +102,36 @@ def _parted(views: list[ViewSignal], found: Array) -> Array:
 
 def _membership(views: list[ViewSignal], factors: Array) -> Array:
     """Whether each view can predict the *other* views' version of each factor."""
-    versions = [la.matmul(view.tested, view.fitted_to(factors)) for view in views]
+    strengths = np.array([la.column_squares(view.fitted_to(factors)) for view in views])
+    # A view with a mere trace of a factor can vouch for no other.
+    may_vouch = strengths > _LEAST_USE * strengths.max(axis=0)
+    versions = [
+        la.matmul(view.tested, view.fitted_to(factors) * vouches)
+        for view, vouches in zip(views, may_vouch, strict=True)
+    ]
     fits, chances = np.empty((2, len(views), factors.shape[1]))
     for i, view in enumerate(views):
         others = np.zeros(factors.shape)
         for other, version in zip(views, versions, strict=True):
             if other is not view:
                 others += centred_on(version, view.has_sample & other.has_sample)
-        squares = np.minimum(la.column_squares(view.fitted_to(others)), 1)
-        k, freedom = view.n_tested, len(view.samples) - 1
-        chances[i] = stats.beta.sf(squares, k / 2, max(freedom - k, 1) / 2)
-        fits[i] = (squares - k / freedom) / max(1 - k / freedom, la.EPS)
+        fits[i], chances[i] = _prediction(view, others)
     membership = (chances < _CHANCE) & (fits > _LEAST_USE * fits.max(axis=0))
     # The test has shown that two views share it, though perhaps too faintly to matter.
     second = np.sort(fits, axis=0)[-2]
     return (membership | (fits >= second)) & (second > _LEAST_AGREEMENT**2)
+
+
+def _prediction(view: ViewSignal, scores: Array) -> tuple[Array, Array]:
+    """The adjusted R² of these columns on the view's axes, and its p-value."""
+    explained = np.minimum(np.cumsum(view.fitted_to(scores) ** 2, axis=0), 1)
+    k, freedom = view.n_tested, len(view.samples) - 1
+    chances = [
+        stats.beta.sf(explained[size - 1], size / 2, max(freedom - size, 1) / 2)
+        for size in view.sizes_tested
+    ]
+    adjusted = (explained[-1] - k / freedom) / max(1 - k / freedom, la.EPS)
+    return adjusted, np.min(chances, axis=0)
 
 
 def _turned(users: list[ViewSignal], factors: Array, rotation: str | None) -> Array:

@@ -124,3 +124,28 @@ def test_a_narrow_overlap_is_not_drowned_by_the_other_samples():
         low[trait[:, 0] > 0.5] = high[trait[:, 0] < -0.5] = np.nan
         found += n_shared(fit([low, high])) > 0
     assert found >= 7  # as with only the samples that both have
+
+
+@pytest.mark.parametrize("overlap", [0, 1, 10])
+def test_two_cohorts_with_views_of_their_own_have_no_common_factor(overlap):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        views = [X for trait in h.gaussian(rng, 2, 200, 1) for X in tables(rng, trait)]
+        views[0][100 + overlap :] = views[1][100 + overlap :] = np.nan
+        views[2][:100] = views[3][:100] = np.nan
+        assert sorted(fit(views).describe()["used_by"]) == [(0, 1), (2, 3)]
+
+
+@pytest.mark.parametrize(("count", "width"), [(3, 20), (6, 20), (6, 200)])
+def test_a_factor_is_followed_along_a_chain_of_overlaps(count, width):
+    right = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        trait = h.gaussian(rng, 60 * count + 30, 1)
+        views = tables(rng, trait, count, width)
+        for i, view in enumerate(views):
+            view[: 60 * i] = view[60 * i + 90 :] = np.nan
+        model = fit(views)
+        likeness = np.corrcoef(model.transform(views)[:, 0], trait[:, 0])[0, 1]
+        right += model.component_kinds_.tolist() == ["common"] and abs(likeness) > 0.9
+    assert right >= 15
