@@ -46,7 +46,9 @@ def _refuse_apart(given: Views, view: View, n_shared: int) -> None:
     theirs = np.concatenate([each.samples for each in others])
     if given.names is not None and not np.isin(view.samples, theirs).any():
         for each in (view, *others):
-            if 2 * given.names.isin(each.rows.columns or ()).sum() > each.rows.width:
+            names = each.rows.columns or []
+            is_numbered = names == [*range(len(names))]  # which matches by accident
+            if not is_numbered and 2 * given.names.isin(names).sum() > len(names):
                 refuse_transposed(each.name)
         columns = {name for each in others for name in each.rows.columns or ()}
         own = view.rows.columns or ()

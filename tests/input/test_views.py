@@ -122,6 +122,10 @@ BAD = {
     "View 1 seems transposed": [ARRAYS[0], ARRAYS[1].T],
     "View 0 seems transposed": [pd.DataFrame(ARRAYS[0].T), pd.DataFrame(ARRAYS[1])],
     "'proteins' seems transposed": with_proteins(PROTEINS.T),
+    "View 1 has no sample name in common": [
+        pd.DataFrame(ARRAYS[0]),
+        pd.DataFrame(ARRAYS[1], range(150, 300)),
+    ],
     "'a' seems transposed": {"a": GENES.T, "b": PROTEINS},
     "'proteins' has a row with no sample name": with_proteins(
         PROTEINS.reindex([*PROTEINS.index, np.nan, np.nan])
