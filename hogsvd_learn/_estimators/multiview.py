@@ -36,8 +36,8 @@ class MultiviewHOGSVD(BaseTransformer):
 
     Each table is a *view*, such as the genes or the proteins of some tumours. A factor
     is a score for each sample, with a pattern in each view that uses it. ``fit`` finds
-    each view's signal, tests what the views share against shuffles of their samples,
-    and takes the HO-GSVD of that to part the factors that different views share.
+    each view's signal, tests what the views share, and takes the HO-GSVD of that to
+    part the factors that different views share.
 
     The views may differ in width and in units, and may lack samples or values. The
     samples must be independent, so average a subject's repeated measurements first.
@@ -57,7 +57,8 @@ class MultiviewHOGSVD(BaseTransformer):
         The significance level. The chance that a factor is called shared, when it is
         not, is about ``alpha``.
     n_permutations : int, default=199
-        How many times to shuffle the samples. It must be at least ``1 / alpha - 1``.
+        How many shuffles the test has, at least ``1 / alpha - 1``. A shuffle gives each
+        sample a random sign in each view, which undoes whatever they share.
     n_jobs, random_state, verbose
         As for :class:`FactorHOGSVD`.
 
@@ -83,7 +84,8 @@ class MultiviewHOGSVD(BaseTransformer):
     total_explained_variance_ratio_ : ndarray of shape (n_views,)
         The fraction that all the factors explain together.
     mean_ : ndarray of shape (n_features,)
-        Each column's mean, as it would be if no sample or value were missing.
+        Each column's mean. It is corrected for missing samples and values as far as
+        the kept factors tell of them.
     n_components_, n_features_in_, feature_names_in_
         As for :class:`HOGSVD`. The names are there only if X was one table.
 

@@ -1,8 +1,8 @@
 """Which directions among the samples the views share, against shuffles of each view.
 
 Two statistics share the test. The leading eigenvalues of the views' weighted
-cross-covariances find any mixture of axes. With few samples mixtures agree by chance,
-and the correlations between the views' sparse factors see further.
+correlations find any mixture of axes. With few samples mixtures agree by chance, and
+the correlations between the views' sparse factors see further.
 """
 
 from collections.abc import Callable
