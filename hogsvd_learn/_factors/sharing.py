@@ -17,7 +17,7 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._significance.null import Null
 from .._significance.step_down import step_down
-from .view_pairs import Pair, SignShuffler
+from .view_pairs import Pair, SignShuffler, widening
 from .view_signal import ViewSignal
 
 # A score is new if no more than this much of it lies in those that were found before.
@@ -38,6 +38,7 @@ class _Rest:
     sparse: Array  # which turns all those, side by side, into the sparse factors
     places: list[slice]  # of each view's among all
     pairs: list[Pair]
+    widening: float
 
     @classmethod
     def of(cls, views: list[ViewSignal], found: Array, sparse: list[Array]) -> "_Rest":
@@ -57,7 +58,7 @@ class _Rest:
             if np.sum(views[i].has_sample & views[j].has_sample) > 2
         ]
         places = [slice(*bounds) for bounds in pairwise(ends)]
-        return cls(scores, linalg.block_diag(*turns), places, pairs)
+        return cls(scores, linalg.block_diag(*turns), places, pairs, widening(pairs))
 
     def cross(self, signs: Array) -> tuple[Array, Array]:
         """Of the scores, and of the sparse factors: blocks below the diagonal."""
@@ -66,11 +67,12 @@ class _Rest:
             weighted[self._place(pair)] = pair.block(signs)
         return weighted, la.matmul(la.matmul(self.sparse.T, weighted), self.sparse)
 
-    def largest(self, shuffles: Array) -> list[tuple[float, float]]:
-        return [
+    def largest(self, shuffles: Array) -> list[Array]:
+        largest = [
             (la.largest_eigenvalue(weighted), np.abs(sparse).max(initial=0))
             for weighted, sparse in map(self.cross, shuffles)
         ]
+        return list(self.widening * np.array(largest))
 
     def leading(self) -> tuple[_Leading, _Leading, _Leading]:
         """The best mixture of all the views, of two, and two best sparse factors."""

@@ -54,3 +54,17 @@ class Pair:
         theirs = la.weighted_sum(second, signs[j]) / np.sqrt(self.size)
         squares = np.maximum(np.outer(1 - ours**2, 1 - theirs**2), la.EPS)
         return (products - np.outer(ours, theirs)) * self.weights / np.sqrt(squares)
+
+
+def widening(pairs: list[Pair]) -> float:
+    """What makes the shuffles vary at least as much as permutations would.
+
+    The signs' spread comes from the sizes of the products, and where those are small
+    by chance the test would be too bold.
+    """
+    of_signs = of_permutations = 0.0
+    for pair in pairs:
+        first, second = pair.scores
+        of_signs += np.sum(pair.weights**2 * la.matmul(first.T**2, second**2))
+        of_permutations += np.sum(pair.weights**2) / (pair.size - 1)
+    return float(np.sqrt(max(of_permutations / max(of_signs, la.EPS), 1)))
