@@ -15,6 +15,7 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._once import once
 from .._significance.null import Null
 from .._significance.step_down import step_down
 from .view_pairs import Pair, SignShuffler, widening
@@ -38,7 +39,6 @@ class _Rest:
     sparse: Array  # which turns all those, side by side, into the sparse factors
     places: list[slice]  # of each view's among all
     pairs: list[Pair]
-    widening: float
 
     @classmethod
     def of(cls, views: list[ViewSignal], found: Array, sparse: list[Array]) -> "_Rest":
@@ -58,7 +58,11 @@ class _Rest:
             if np.sum(views[i].has_sample & views[j].has_sample) > 2
         ]
         places = [slice(*bounds) for bounds in pairwise(ends)]
-        return cls(scores, linalg.block_diag(*turns), places, pairs, widening(pairs))
+        return cls(scores, linalg.block_diag(*turns), places, pairs)
+
+    @once
+    def widening(self) -> float:
+        return widening(self.pairs)
 
     def cross(self, signs: Array) -> tuple[Array, Array]:
         """Of the scores, and of the sparse factors: blocks below the diagonal."""
@@ -159,9 +163,10 @@ def _polished(views: list[ViewSignal], found: Array) -> Array:
     Each step carries a direction one view further along a chain of overlaps.
     """
     has_sample = np.column_stack([view.has_sample for view in views]) * 1.0
+    tested = np.hstack([view.tested for view in views])
     for _ in range(max(len(views) - 1, _LEAST_POLISHING)):
         parts = [shared_part(view, found) for view in views]
-        total = la.matmul(np.hstack([view.tested for view in views]), np.vstack(parts))
+        total = la.matmul(tested, np.vstack(parts))
         strengths = np.array([la.column_norms(part) for part in parts])
         # A sample whose views have only a trace of the direction stays near zero.
         votes = np.maximum(la.matmul(has_sample, strengths), strengths.max(axis=0) / 2)

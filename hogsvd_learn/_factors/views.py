@@ -102,12 +102,13 @@ def _parted(views: list[ViewSignal], found: Array) -> Array:
 
 def _membership(views: list[ViewSignal], factors: Array) -> Array:
     """Whether each view can predict the *other* views' version of each factor."""
-    strengths = np.array([la.column_squares(view.fitted_to(factors)) for view in views])
+    mixtures = [view.fitted_to(factors) for view in views]
+    strengths = np.array([la.column_squares(mixture) for mixture in mixtures])
     # A view with a mere trace of a factor can vouch for no other.
     may_vouch = strengths > _LEAST_USE * strengths.max(axis=0)
     versions = [
-        la.matmul(view.tested, view.fitted_to(factors) * vouches)
-        for view, vouches in zip(views, may_vouch, strict=True)
+        la.matmul(view.tested, mixture * vouches)
+        for view, mixture, vouches in zip(views, mixtures, may_vouch, strict=True)
     ]
     fits, chances = np.empty((2, len(views), factors.shape[1]))
     for i, view in enumerate(views):
