@@ -30,11 +30,6 @@ _ODDS = np.geomspace(
     LEAST_TUNED / (1 - LEAST_TUNED), _MOST_TUNED / (1 - _MOST_TUNED), 441
 )
 _EQUAL_ERRORS = 1e-9  # of these, the largest γ wins
-# The candidates are far enough apart to be ranked in float32, which from this rank up
-# saves a sixth of the fit...
-FLOAT32_RANK = 2000
-# ...unless the rows are hardly more than the rank, when the errors are near 0 / 0.
-_SPARE_ROWS = 1.2
 # A feature of unit mean square with less variance than this is constant.
 _CONSTANT = 1e-10
 # Long or heavy-tailed data has hundreds of real but slight differences, which distract.
@@ -54,7 +49,8 @@ def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Compo
     require_rank(request.n_components, moments.rank)
     (means,) = factors_of(moments.blocks[-1:])
     if request.is_tuned or request.n_components is None:
-        variances, projections = _spectrum_of_total(moments, means, request.sizes)
+        variances, projections = la.eigenvalues_and_projections(moments.total, means)
+        variances = np.maximum(variances, 0)
     if request.is_tuned:
         between = la.column_squares(projections)
         shrinkage = _tuned(variances, between, moments.rank, request.sizes)
@@ -70,18 +66,6 @@ def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Compo
         is_real = spectrum.deviations > chance + _CONSTANT + spectrum.slack
         n_kept = min(int(np.clip(is_real.sum(), len(means), most)), moments.rank)
     return _features(moments, classes, spectrum, request, n_kept)
-
-
-def _spectrum_of_total(
-    moments: SecondMoments, means: Array, sizes: Array
-) -> tuple[Array, Array]:
-    """T's eigenvalues, and the means in its eigenvectors."""
-    is_rough = (
-        moments.rank >= FLOAT32_RANK and sizes.sum() >= _SPARE_ROWS * moments.rank
-    )
-    dtype = np.float32 if is_rough else np.float64
-    values, projections = la.eigenvalues_and_projections(moments.total, means, dtype)
-    return np.maximum(values, 0), projections
 
 
 def _tuned(variances: Array, between: Array, rank: int, sizes: Array) -> float:

@@ -190,17 +190,15 @@ def largest_eigenvalue(h: Array) -> float:
     return float(linalg.eigvalsh(h, subset_by_index=last, check_finite=False)[0])
 
 
-def eigenvalues_and_projections(
-    h: Array, rows: Array, dtype: type = np.float64
-) -> tuple[Array, Array]:
+def eigenvalues_and_projections(h: Array, rows: Array) -> tuple[Array, Array]:
     """A real matrix's eigenvalues, falling, and ``rows`` times its eigenvectors.
 
     Only the rows are turned to the tridiagonal form, which is half of ``eigh``'s work.
     """
     if len(h) == 1:
         return h[0].copy(), rows
-    h = h.astype(dtype, order="F")
-    turned: Array = rows.T.astype(dtype, order="F")
+    h = h.astype(float, order="F")
+    turned: Array = rows.T.astype(float, order="F")
     workspace = int(lapack("sytrd_lwork", h)(len(h), lower=True)[0])
     h, diagonal, beside, factors, _ = lapack("sytrd", h)(h, True, workspace, True)
     workspace = _PANEL * (len(rows) + _PANEL + 1)
@@ -210,7 +208,7 @@ def eigenvalues_and_projections(
     del h
     values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
     projections = matmul(turned.T, vectors)
-    return values[::-1].astype(float), projections[:, ::-1].astype(float)
+    return values[::-1], projections[:, ::-1]
 
 
 def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:

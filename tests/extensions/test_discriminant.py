@@ -14,7 +14,6 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import DiscriminantHOGSVD, plot
-from hogsvd_learn._extensions import discriminant
 from hogsvd_learn._linalg import memory
 
 from .. import helpers as h
@@ -299,14 +298,3 @@ def test_symmetric_classes_give_no_constant_feature():
     features = DiscriminantHOGSVD(2).fit_transform(X, y)
     assert (features.std(axis=0) > 0.5).all()
     assert np.abs(features).max() < 100
-
-
-@pytest.mark.parametrize("sizes", [(130, 130, 130), (300, 300, 300), (90, 90, 90)])
-def test_tuning_in_float32_makes_the_same_choice(sizes, monkeypatch):
-    X, y = h.random_classes(sizes=sizes, n=300, offset=0.1)
-    X += 10 * X[:, :1]
-    expected = DiscriminantHOGSVD().fit(X, y)
-    monkeypatch.setattr(discriminant, "FLOAT32_RANK", 0)
-    model = DiscriminantHOGSVD().fit(X, y)
-    assert 0.003 < model.shrinkage_ == expected.shrinkage_ < 0.95
-    assert_allclose(model.filters_, expected.filters_)
