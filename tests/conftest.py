@@ -1,3 +1,4 @@
+import gc
 import os
 
 # scikit-learn 1.6's estimator checks import only with this, set before SciPy loads.
@@ -35,3 +36,7 @@ def digits():
     X, y = load_digits(return_X_y=True)
     X.flags.writeable = y.flags.writeable = False
     return X, y
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all the modules and the tests

@@ -8,12 +8,18 @@ from contextlib import contextmanager, redirect_stderr
 import numpy as np
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.linalg import subspace_angles
 
 
 def gaussian(rng, *shape, is_complex=False):
     real = rng.standard_normal(shape)
     return real + 1j * rng.standard_normal(shape) if is_complex else real
+
+
+def sparse_noise(m, n, density):
+    # Given a plain seed, SciPy would shuffle all the m × n places.
+    return sparse.random(m, n, density, random_state=np.random.default_rng(0))
 
 
 def orthonormal(rng, m, n, is_complex=False):

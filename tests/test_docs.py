@@ -22,6 +22,7 @@ PUBLIC = {
 }
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if "```python" in TEXT[page]],

@@ -62,12 +62,14 @@ def rejections(case, with_groups=True):
     return sum(len(test.significant) > 0 for test in tests)
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("case", NULLS)
 def test_the_level_holds(case):
     low, high = stats.binom.interval(0.995, 100, 0.2)
     assert low <= rejections(case) <= high
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("case", ["one label a group", "labels within groups"])
 def test_ignoring_the_groups_would_break_it(case):
     assert rejections(case, with_groups=False) > 45
@@ -205,6 +207,7 @@ def test_too_few_groups_warn():
         permutation_test(HOGSVD(), X, slipped, groups=groups, n_permutations=19)
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("options", [{}, {"max_rank": 10}, {"target_class": 1}])
 def test_a_gap_in_means_is_no_finding_about_covariance(options):
     model = HOGSVD(center="class", class_weight="balanced", shrinkage=0.5, **options)
@@ -218,6 +221,7 @@ def test_a_gap_in_means_is_no_finding_about_covariance(options):
     assert found <= stats.binom.ppf(0.995, 30, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -253,6 +257,7 @@ def test_a_shuffle_that_gives_the_true_labels_ties_in_float32():
         assert len(test.significant) == 0
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("state", [None, 3, np.random.RandomState(3)])
 @pytest.mark.parametrize("class_weight", [None, "balanced"])
 def test_the_fit_and_the_refits_draw_one_sketch(state, class_weight):

@@ -44,6 +44,7 @@ def test_mixtures_of_equal_factors_are_stable_only_once_rotated():
     assert plain["correlation"].median() < 0.75 < 0.95 < turned["correlation"].min()
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("width", [20, 2000])
 @pytest.mark.parametrize(
     "model",

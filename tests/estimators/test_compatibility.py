@@ -16,7 +16,7 @@ from .. import helpers as h
 from ..released import record
 
 FORMATS = [record.FOLDER / f"v{v}" for v in range(1, base.FORMAT_VERSION + 1)]
-MODELS = list(record.fitted())
+FITTED = record.fitted()
 
 each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
 
@@ -34,7 +34,7 @@ def load(folder, name):
 def test_released_pickles_behave_as_they_did(path):
     folder, name = path.parent, path.stem
     model = load(folder, name)
-    assert model.__getstate__().keys() == record.fitted()[name].__getstate__().keys()
+    assert model.__getstate__().keys() == FITTED[name].__getstate__().keys()
     assert clone(model).get_params() == model.get_params()
     found = record.behaviour(model)
     with np.load(folder / f"{name}.npz") as expected:
@@ -48,7 +48,7 @@ def test_released_pickles_behave_as_they_did(path):
 @pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_format_1_ranks_by_loading_where_it_can():
     for name in ("IncrementalHOGSVD", "mid_stream"):
-        old, new = load(FORMATS[0], name), record.fitted()[name]
+        old, new = load(FORMATS[0], name), FITTED[name]
         assert list(old.top_features()["feature"]) == list(
             new.top_features()["feature"]
         )
@@ -89,16 +89,16 @@ def test_a_released_stream_carries_on(folder):
     h.assert_same_fit(model, HOGSVD(3, center="global").fit(X, y))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", FITTED)
 def test_the_state_changes_only_with_the_format_version(name):
-    state = record.fitted()[name].__getstate__()
+    state = FITTED[name].__getstate__()
     assert state["_format_version"] == base.FORMAT_VERSION
     assert state.keys() == load(FORMATS[-1], name).__getstate__().keys()
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", FITTED)
 def test_a_pickle_names_only_its_own_class_and_numpy(name):
-    model, named = record.fitted()[name], set()
+    model, named = FITTED[name], set()
 
     class Watcher(pickle.Unpickler):
         def find_class(self, module, item):

@@ -174,7 +174,7 @@ def test_columns_that_never_vary_within_a_class_are_left_out():
 def thin(sizes, width):
     """Planted factors, with 4% of the entries stored."""
     X, y = make_factors(sizes, 12, noise=0.3, random_state=0)
-    rest = sparse.random(len(y), width - 12, 0.01, random_state=0)
+    rest = h.sparse_noise(len(y), width - 12, 0.01)
     return sparse.hstack([sparse.csr_array(X), rest], "csr"), y
 
 
@@ -273,6 +273,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow(newest_only=True)
 @capped
 @pytest.mark.parametrize("make", NULLS.values(), ids=NULLS)
 def test_meaningless_labels_seldom_give_a_claim(make):

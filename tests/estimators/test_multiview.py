@@ -172,6 +172,7 @@ def test_a_sparse_factor_is_found_among_many_with_few_samples():
     assert found >= 4
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("n_true", [0, 3])
 @pytest.mark.parametrize(("n_samples", "width"), [(40, 200), (150, 30)])
 def test_views_seldom_share_a_factor_that_is_not_there(n_samples, width, n_true):
@@ -208,7 +209,7 @@ def test_n_components_keeps_the_shared_factors_first():
 
 
 def test_sparse_views_stay_sparse():
-    rest = sparse.random(3000, 20_000, 0.001, random_state=0)
+    rest = h.sparse_noise(3000, 20_000, 0.001)
     first, second, _ = make_views(3000, random_state=0).values()
     views = [sparse.hstack([sparse.csr_array(first), rest]), second.to_numpy()]
     tracemalloc.start()
@@ -310,6 +311,7 @@ def shared_by_pairs(seed, n_samples, count):
     return views, traits - traits.mean(axis=0), lacking
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("n_samples", "count"), [(100, 6), (300, 9)])
 def test_factors_of_several_pairs_make_none_that_all_share(seed, n_samples, count):

@@ -64,6 +64,7 @@ def one_has_only_the_batch_that_varies_most_in_the_other(traits, batches):
     return batches < 0, batches < 2
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize(
     "design",
     [
@@ -126,6 +127,7 @@ def test_a_narrow_overlap_is_not_drowned_by_the_other_samples():
     assert found >= 7  # as with only the samples that both have
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("overlap", [0, 1, 10])
 def test_two_cohorts_with_views_of_their_own_have_no_common_factor(overlap):
     for seed in range(5):
@@ -136,6 +138,7 @@ def test_two_cohorts_with_views_of_their_own_have_no_common_factor(overlap):
         assert sorted(fit(views).describe()["used_by"]) == [(0, 1), (2, 3)]
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize(("count", "width"), [(3, 20), (6, 20), (6, 200)])
 def test_a_factor_is_followed_along_a_chain_of_overlaps(count, width):
     right = 0

@@ -141,6 +141,7 @@ PATTERNS_OF_GAPS = {
 }
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("is_gap", PATTERNS_OF_GAPS.values(), ids=PATTERNS_OF_GAPS)
 def test_gaps_that_depend_on_the_class_seldom_give_a_small_pvalue(is_gap):
     false = 0

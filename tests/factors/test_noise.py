@@ -36,6 +36,7 @@ INDEPENDENT = {
 }
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("n_rows", [60, 300, 3000])
 @pytest.mark.parametrize("make", INDEPENDENT.values(), ids=INDEPENDENT)
 def test_independent_columns_give_no_factor(make, n_rows):
@@ -55,6 +56,7 @@ def test_independent_columns_leave_the_factors_as_they_were(make):
     h.assert_same_span(model.transform(wider), alone.transform(X), 0.15)
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("variances", [[1.0] * 1200, [1.0] * 120 + [0.2] * 1080])
 def test_the_edge_is_where_the_eigenvalues_of_noise_end(variances):
     rows = h.gaussian(np.random.default_rng(0), 3000, 1200) * np.sqrt(variances)

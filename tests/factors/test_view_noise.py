@@ -54,6 +54,8 @@ def test_a_column_that_truly_has_less_noise_counts_for_more():
     assert abs(np.corrcoef(only_factor(views), best)[0, 1]) > 0.9995
 
 
+@pytest.mark.slow(newest_only=True)
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("width", [30, 300])
 def test_samples_that_are_noisy_in_every_view_make_no_shared_factor(width):
     false = 0

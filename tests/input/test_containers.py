@@ -1,5 +1,7 @@
 """The same data, in every container and at every entry point, has one outcome."""
 
+from functools import cache
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -147,6 +149,11 @@ CASES = {
 }
 
 
+@cache
+def from_pandas(case, entry):
+    return ENTRIES[entry](FRAMES["pandas"], CASES[case][0])
+
+
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 @pytest.mark.parametrize(
     ("case", "container"), [(case, c) for case in CASES for c in CASES[case][1]]
@@ -166,7 +173,7 @@ def test_one_outcome(case, container):
             found = np.asarray(entry(CONTAINERS[container], frame))
             assert_allclose(
                 found,
-                entry(FRAMES["pandas"], frame),
+                from_pandas(case, name),
                 rtol=1e-6,
                 atol=1e-5,
                 err_msg=name,

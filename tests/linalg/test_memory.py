@@ -26,6 +26,7 @@ def test_cgroup_caps(membership, files, tmp_path, monkeypatch):
     assert memory.memory_limit() == 12345
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Linux's limits")
 @pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
 def test_rlimit_caps(limit):

@@ -65,6 +65,7 @@ for seed in range(12):
 """
 
 
+@pytest.mark.slow
 def test_permutation_tests_in_threads_leave_blas_as_it_was():
     # In a new process, since a limit set here would mask those of other threads.
     env = os.environ | {"OPENBLAS_NUM_THREADS": "2"}

@@ -16,6 +16,7 @@ from hogsvd_learn import HOGSVD, HOGSVDCV, IncrementalHOGSVD
 
 from .. import helpers as h
 
+pytestmark = pytest.mark.slow
 X, y = h.random_classes(sizes=(100, 120, 3))
 
 

@@ -50,6 +50,7 @@ REORDERINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reorder", REORDERINGS.values(), ids=REORDERINGS)
 @pytest.mark.parametrize(
     "model",

@@ -53,6 +53,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize(("y", "groups"), DESIGNS.values(), ids=DESIGNS)
 @pytest.mark.filterwarnings("ignore:Class 0 has only", "ignore:More than")
 def test_meaningless_labels_seldom_give_a_small_pvalue(y, groups):
