@@ -1,10 +1,10 @@
 """Find the patterns that classes of data share, and those that only one class has.
 
 This is the higher-order generalized singular value decomposition (HO-GSVD), for NumPy
-and scikit-learn. Start with ``FactorHOGSVD`` for measured data, ``MultiviewHOGSVD`` for
-several tables about the same samples, ``HOGSVD`` for the exact decomposition,
-``DiscriminantHOGSVD`` for a classifier's features, or ``hogsvd`` for a list of
-matrices. ``python -m hogsvd_learn`` runs a demo.
+and scikit-learn. Start with ``HOGSVD``. Behind it are ``FactorHOGSVD`` for tested
+factors, ``DiscriminantHOGSVD`` for a stronger classifier, ``MultiviewHOGSVD`` for
+several tables about the same samples, and ``hogsvd`` for a list of matrices.
+``python -m hogsvd_learn`` runs a demo.
 """
 
 from . import datasets, plot, theory

@@ -32,7 +32,7 @@ class Refits:
     @property
     def size(self) -> int:
         """About that of the square matrices in a refit."""
-        return min(*self.rows.X.shape, self.setup.max_rank or self.rows.width)
+        return min(*self.rows.X.shape, self.setup.given_rank or self.rows.width)
 
     def largest(self, codes: Array) -> float:
         """The statistic, if the samples had these classes."""

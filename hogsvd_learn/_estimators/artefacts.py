@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._extensions.selection import Components, Request
+from .._linalg.hard_threshold import AutoRank
 from .._linalg.routines import norm
 from .._passes.weighted import TrainingRows
 from .._warn import warn
@@ -15,8 +16,8 @@ class AllIsolatedWarning(UserWarning):
     """Some components are isolated only because the table has too few rows.
 
     If the other classes have fewer rows than there are columns, a class has directions
-    to itself whatever the labels are. Use :class:`FactorHOGSVD` on such a table, or set
-    ``shrinkage`` or ``max_rank``.
+    to itself whatever the labels are. Set ``max_rank="auto"`` or ``shrinkage`` on such
+    a table, or use :class:`FactorHOGSVD`.
     """
 
 
@@ -24,7 +25,7 @@ def warn_of_artefacts(found: Components, rows: TrainingRows, request: Request) -
     if not found.shrinkage:
         _warn_if_forced(found, rows)
     elif request.order == "common" and not found.directions.is_common[0]:
-        _warn_if_led_by_noise(found)
+        _warn_if_led_by_noise(found, rows)
 
 
 def _warn_if_forced(found: Components, rows: TrainingRows) -> None:
@@ -32,6 +33,8 @@ def _warn_if_forced(found: Components, rows: TrainingRows) -> None:
     # A class has to itself whatever the other classes have too few rows to reach.
     spans = rows.counts - (rows.setup.center == "class")
     n_forced = min(np.maximum(rank - (spans.sum() - spans), 0).sum(), n_isolated)
+    if found.is_reduced and not n_forced:  # each class may really own all that is left
+        return
     # Centring leaves one dependence among the rows, which spares N − 1 directions.
     if n_isolated == rank or (n_isolated and rank == rows.n_rows - 1):
         which = "All" if n_isolated == rank else f"All but {rank - n_isolated} of the"
@@ -50,14 +53,14 @@ def _warn_if_forced(found: Components, rows: TrainingRows) -> None:
     else:
         return
     warn(
-        f"{finding} To see what noisy classes own and share, use FactorHOGSVD, and for "
-        "a classifier, DiscriminantHOGSVD. Or set shrinkage (0.5 is a good start), or "
-        "set max_rank well below the number of rows.",
+        f"{finding} {_rank_advice(rows)} Or set shrinkage (0.5 is a good start). "
+        "FactorHOGSVD tests what noisy classes own and share, and DiscriminantHOGSVD "
+        "is made for a classifier.",
         AllIsolatedWarning,
     )
 
 
-def _warn_if_led_by_noise(found: Components) -> None:
+def _warn_if_led_by_noise(found: Components, rows: TrainingRows) -> None:
     # A filter has unit variance, which is (1 − γ) of the rows' and γ of the average.
     of_ridge, shrinkage = (
         norm(found.ridge_root * found.filters[0]) ** 2,
@@ -67,7 +70,13 @@ def _warn_if_led_by_noise(found: Components) -> None:
     if of_ridge > 0.5 and is_faint:
         warn(
             "component_order='common' leads with directions in which the rows hardly "
-            "vary, because shrinkage makes those look equally shared. To find strong "
-            "factors that all classes share, use FactorHOGSVD, or set max_rank to the "
-            "number of strong directions."
+            "vary, because shrinkage makes those look equally shared. "
+            f"{_rank_advice(rows)} Or use FactorHOGSVD to find strong factors that all "
+            "classes share."
         )
+
+
+def _rank_advice(rows: TrainingRows) -> str:
+    if isinstance(rows.setup.max_rank, AutoRank):
+        return "Set max_rank to a smaller number than the rank_ that 'auto' has chosen."
+    return "Set max_rank='auto', which drops the directions that are only noise."

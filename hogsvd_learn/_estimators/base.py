@@ -26,6 +26,7 @@ from .._input.labels import Labels
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
+from .._linalg.hard_threshold import AutoRank, MaxRank
 from .._linalg.routines import Array
 from .._passes.sources import training_source
 from .._passes.stack import Setup
@@ -101,25 +102,33 @@ class FittedComponents(ReportsMixin, BaseTransformer):
     """The estimators that compare classes."""
 
     n_components: int | None
-    max_rank: int | None
+    max_rank: int | str | None
 
     def _checked_seed(self, solver: str, random_state: Any) -> int:
         """Check the parameters of size and route, and seed a sketch if one may run."""
         parameters.check_count(self.n_components, "n_components")
-        parameters.check_count(self.max_rank, "max_rank")
+        parameters.check_max_rank(self.max_rank)
         parameters.check_choice(solver, "solver", list(ROUTES))
-        if solver == "randomized" and self.max_rank is None:
+        rank = None if isinstance(self.max_rank, str) else self.max_rank
+        if solver == "randomized" and rank is None:
             raise ValueError(
-                "solver='randomized' needs max_rank, the number of directions to find."
+                "solver='randomized' needs max_rank, the number of directions to find; "
+                f"got {self.max_rank!r}. Give a number (say 100), or leave solver out."
             )
-        if self.max_rank and (self.n_components or 0) > self.max_rank:
+        if rank and (self.n_components or 0) > rank:
             raise ValueError(
                 f"n_components={self.n_components} is more than the rank that "
                 f"max_rank={self.max_rank} allows. Lower the one or raise the other."
             )
         generator = checked_generator(random_state)
-        may_sketch = self.max_rank is not None and solver in ("auto", "randomized")
+        may_sketch = rank is not None and solver in ("auto", "randomized")
         return int(generator.randint(2**31)) if may_sketch else 0
+
+    @property
+    def _max_rank(self) -> MaxRank:
+        if isinstance(self.max_rank, str):
+            return AutoRank(least=self.n_components or 1)
+        return self.max_rank
 
     def _training_labels(self, labels: Labels, lengths: Array | None = None) -> Labels:
         """``lengths`` is how many rows each label covers, if not one."""
@@ -167,7 +176,7 @@ class BaseHOGSVD(FittedComponents):
         check_class_weight(self.class_weight)
         seed = self._checked_seed(solver, random_state)
         return Setup(
-            self.center, self.class_weight, self.max_rank, self.rank_tol, solver, seed
+            self.center, self.class_weight, self._max_rank, self.rank_tol, solver, seed
         )
 
     def _request(self, pi: float | str, shrinkage: float, classes: Array) -> Request:

@@ -104,7 +104,7 @@ class HOGSVDCV(TabularHOGSVD):
         verbose: bool = False,
         center: str | None = None,
         class_weight: Any = None,
-        max_rank: int | None = None,
+        max_rank: int | str | None = None,
         component_order: str = "isolated",
         tol: float = 1e-6,
         rank_tol: float | None = None,

@@ -99,7 +99,7 @@ class DiscriminantHOGSVD(FittedComponents):
         shrinkage: float | str = "auto",
         pooling: float = 0.5,
         scale: bool = True,
-        max_rank: int | None = None,
+        max_rank: int | str | None = None,
         solver: str = "auto",
         random_state: Any = None,
         verbose: bool = False,
@@ -133,7 +133,7 @@ class DiscriminantHOGSVD(FittedComponents):
         self
         """
         parameters.check_pi(self.pi)
-        is_tuned = isinstance(self.shrinkage, str) and self.shrinkage == "auto"
+        is_tuned = parameters.is_auto(self.shrinkage)
         if not is_tuned:
             parameters.check_fraction(self.shrinkage, "shrinkage, unless it is 'auto',")
         parameters.check_proportion(self.pooling, "pooling")
@@ -147,7 +147,7 @@ class DiscriminantHOGSVD(FittedComponents):
         setup = Setup(
             center="global",
             class_weight="balanced",
-            max_rank=self.max_rank,
+            max_rank=self._max_rank,
             rank_tol=None,
             solver=self.solver,
             seed=seed,

@@ -13,15 +13,15 @@ from .tabular import TabularHOGSVD
 
 
 class HOGSVD(TabularHOGSVD):
-    """The exact higher-order GSVD of the classes in a table, as a transformer.
+    """The higher-order GSVD of the classes in a table, as a transformer.
 
     ``fit`` splits the rows by label, and finds one set of components that describes
     every class. A component is *isolated* if only one class uses it, and *common* if
     all classes use it equally. ``transform`` gives each row's coordinates, which say
     how much of each component the row holds.
 
-    The defaults suit data without noise. For measured data use :class:`FactorHOGSVD`,
-    and for a classifier's features use :class:`DiscriminantHOGSVD`.
+    For measured data, start with ``HOGSVD(max_rank="auto", tol=0.2)``. The defaults
+    give the paper's exact decomposition, which suits data without noise.
 
     Parameters
     ----------
@@ -31,7 +31,9 @@ class HOGSVD(TabularHOGSVD):
     pi : float or "auto", default="auto"
         π, from 0 to inf. This regulariser adds π times the whole table's XᵀX to each
         class's, so that a class need not have full rank. "auto" is 1 / n_classes. π
-        changes only the components that are neither isolated nor common.
+        changes only the components that are neither isolated nor common. If all are
+        kept, it only rotates the coordinates, so it cannot matter to most classifiers
+        unless ``n_components`` drops something.
     shrinkage : float, default=0.0
         How far to discount directions in which the rows vary little, from 0 up to but
         not including 1. It makes the leading components of noisy or wide data more
@@ -45,24 +47,30 @@ class HOGSVD(TabularHOGSVD):
         By default every row counts the same, so a large class holds more of every
         component. "balanced" makes the classes count the same. A dict gives each label
         a weight, and a class of weight zero is left out.
-    max_rank : int, optional
+    max_rank : int or "auto", optional
         First reduce the rows to this many leading singular directions, as PCA would.
-        That removes noise, and saves memory on very large tables.
+        Noise gives every class some of every direction, and this removes most of it.
+        "auto" keeps the directions that stand out from the noise, by the rule of Gavish
+        and Donoho (2014), but at least ``n_components``. It assumes that the columns
+        share a unit, and that under half of the directions are signal. If none stands
+        out, no component is called common. A number also saves memory on large tables.
     component_order : {"isolated", "common", "per_class"}, default="isolated"
         Which components come first: the most class-specific, the most equally shared,
         or the most specific of each class in turn.
     tol : float, default=1e-6
         A component is isolated if its ``isolation_`` is at least ``1 - tol``, and
-        common if it is at most ``tol``. It must be below 0.5. Under shrinkage, a common
-        component must also meet that bound without the shrinkage.
+        common if it is at most ``tol``. It must be below 0.5, and 0.2 suits measured
+        data. Under shrinkage, a common component must also meet that bound without the
+        shrinkage.
     rank_tol : float, optional
         Leave out the directions of X that are smaller than this fraction of the
         largest, once the columns are scaled to equal length. The default leaves out
         those that are no larger than rounding error.
     solver : {"auto", "gram", "qr", "randomized"}, default="auto"
         "gram" is fast, and hands over to the slower "qr" where it would be inaccurate.
-        "randomized" is approximate, and needs ``max_rank``. "auto" takes the faster
-        exact solver, or "randomized" if ``max_rank`` is set and memory is too short.
+        "randomized" is approximate, and needs a number for ``max_rank``. "auto" takes
+        the faster exact solver, or "randomized" if it has that number and memory is too
+        short.
     random_state : int or RandomState, optional
         Seeds the randomized solver.
     target_class : label, optional
@@ -100,7 +108,7 @@ class HOGSVD(TabularHOGSVD):
     mean_ : ndarray of shape (n_features,)
         What ``transform`` subtracts. It is zero if ``center`` is None.
     rank_ : int
-        The number of independent directions in X, up to ``max_rank``.
+        The number of independent directions in X, or as many as ``max_rank`` kept.
     n_components_ : int
         How many components were kept.
     n_features_in_ : int
@@ -128,11 +136,13 @@ class HOGSVD(TabularHOGSVD):
 
     Examples
     --------
+    >>> from sklearn.datasets import load_digits
     >>> from hogsvd_learn import HOGSVD
-    >>> from hogsvd_learn.datasets import make_shapes
-    >>> model = HOGSVD().fit(*make_shapes(random_state=0))
-    >>> model.isolated_classes_.tolist(), len(model.common_components_)
-    (['A', 'B', 'C'], 1)
+    >>> X, y = load_digits(return_X_y=True)
+    >>> chosen = (y == 0) | (y == 1) | (y == 7)
+    >>> model = HOGSVD(max_rank="auto", tol=0.2).fit(X[chosen], y[chosen])
+    >>> sorted(set(model.isolated_classes_.tolist()))
+    [0, 1, 7]
     """
 
     def __init__(
@@ -143,7 +153,7 @@ class HOGSVD(TabularHOGSVD):
         shrinkage: float = 0.0,
         center: str | None = None,
         class_weight: Any = None,
-        max_rank: int | None = None,
+        max_rank: int | str | None = None,
         component_order: str = "isolated",
         tol: float = 1e-6,
         rank_tol: float | None = None,
@@ -176,7 +186,8 @@ class HOGSVD(TabularHOGSVD):
         y : array-like of shape (n_samples,)
             The class of each row.
         sample_weight : array-like of shape (n_samples,), optional
-            A weight of 2 counts a row twice, and 0 leaves it out.
+            A weight of 2 counts a row twice, and 0 leaves it out. The rule of
+            ``max_rank="auto"`` takes the table's shape from the rows, not the weights.
 
         Returns
         -------

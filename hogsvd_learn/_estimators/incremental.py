@@ -86,7 +86,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         shrinkage: float = 0.0,
         center: str | None = None,
         class_weight: Any = None,
-        max_rank: int | None = None,
+        max_rank: int | str | None = None,
         component_order: str = "isolated",
         tol: float = 1e-6,
         rank_tol: float | None = None,

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._linalg import routines as la
+from .._linalg.hard_threshold import AutoRank, MaxRank, count_above_noise
 from .._linalg.r_factor import BasisChange
 from .._linalg.routines import Array
 from .._method.classes import WhitenedClasses
@@ -40,15 +41,22 @@ class PrincipalAxes:
     classes: WhitenedClasses
     values: Array
     axes: Array
+    is_all_noise: bool  # whether none stood out, so that the first are kept regardless
 
     @classmethod
-    def of(cls, classes: WhitenedClasses, max_rank: int | None) -> "PrincipalAxes":
-        """Keep the leading ``max_rank`` singular directions of the stack."""
+    def of(
+        cls, classes: WhitenedClasses, max_rank: MaxRank, shape: tuple[int, int]
+    ) -> "PrincipalAxes":
+        """Keep the leading ``max_rank`` singular directions of a stack this shape."""
         rotation, values, axes = la.svd(classes.R.matrix)
+        is_all_noise = False
+        if isinstance(max_rank, AutoRank):
+            count = count_above_noise(values, shape)
+            max_rank, is_all_noise = max(count, max_rank.least), not count
         rotation = np.asfortranarray(rotation[:, :max_rank])
         blocks = [b.restricted(rotation) for b in tracked(classes.blocks, "turning")]
         turned = WhitenedClasses(blocks, classes.R.restricted(rotation), classes.loss)
-        return cls(turned, values[:max_rank], axes[:max_rank])
+        return cls(turned, values[:max_rank], axes[:max_rank], is_all_noise)
 
     def second_moments(self) -> SecondMoments:
         blocks = [block.scaled(self.values) for block in self.classes.blocks]

@@ -67,6 +67,7 @@ class Components:
     pi: float
     shrinkage: float
     ridge_root: float = 0.0  # √(γμ), in the columns' units
+    is_reduced: bool = False  # whether max_rank dropped directions of an unshrunk fit
     intercepts: Array | None = None  # what to add to the coordinates
 
     def rescale(self, units: Array) -> None:

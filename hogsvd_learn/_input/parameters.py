@@ -14,8 +14,12 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
 def check_pi(pi: Any, name: str = "pi") -> None:
-    if not ((isinstance(pi, str) and pi == "auto") or (_is_number(pi) and pi >= 0)):
+    if not (is_auto(pi) or (_is_number(pi) and pi >= 0)):
         raise ValueError(
             f"{name} must be 'auto' or a number from 0 to inf; got {pi!r}."
         )
@@ -47,12 +51,21 @@ def check_tolerances(tol: Any, rank_tol: Any) -> None:
         check_fraction(rank_tol, "rank_tol")
 
 
+def _is_count(value: Any) -> bool:
+    return _is_number(value) and isinstance(value, Integral) and int(value) >= 1
+
+
 def check_count(value: Any, name: str, *, optional: bool = True) -> None:
-    if value is None and optional:
-        return
-    if not (_is_number(value) and isinstance(value, Integral) and int(value) >= 1):
+    if not (_is_count(value) or (value is None and optional)):
         allowed = "a positive integer" + (" or None" if optional else "")
         raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def check_max_rank(value: Any) -> None:
+    if not (value is None or is_auto(value) or _is_count(value)):
+        raise ValueError(
+            f"max_rank must be 'auto', a positive integer or None; got {value!r}."
+        )
 
 
 def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:

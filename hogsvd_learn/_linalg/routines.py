@@ -216,7 +216,7 @@ def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
     if not a.size:  # which SciPy 1.13 refuses
         return np.linalg.svd(a, full_matrices)
     work = f"The SVD of {a.shape[0]:,} rows by {a.shape[1]:,} columns"
-    remedy = "Use HOGSVD with max_rank (say 100), or select fewer columns."
+    remedy = "Use HOGSVD with a number for max_rank (say 100), or select fewer columns."
     require_room(0, a.shape, work, remedy, is_complex=a.dtype.kind == "c")
     try:
         return linalg.svd(a, full_matrices, check_finite=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.blocks import Block, FactorBlock, GramBlock, factors_of, norms_of
+from .._linalg.hard_threshold import AutoRank, MaxRank
 from .._linalg.r_factor import BasisChange
 from .._linalg.rank import RankRule
 from .._linalg.routines import Array
@@ -24,7 +25,7 @@ class Setup:
 
     center: str | None
     class_weight: Any
-    max_rank: int | None
+    max_rank: MaxRank
     rank_tol: float | None
     solver: str
     seed: int = 0
@@ -35,6 +36,15 @@ class Setup:
     # Centre each class on its own mean, and give the means one more block. With
     # center="global", the sum of the blocks' second moments stays as it was.
     means_apart: bool = False
+
+    @property
+    def given_rank(self) -> int | None:
+        """``max_rank``, if it is known before the singular values are."""
+        return None if isinstance(self.max_rank, AutoRank) else self.max_rank
+
+    def may_cut_below(self, rank: int) -> bool:
+        """Whether ``max_rank`` may leave fewer directions than this."""
+        return self.max_rank is not None and (self.given_rank or 0) < rank
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .whitened import Whitened
 def qr(rows: TrainingRows, request: Request, cache: Cache) -> Solution | Declined:
     if declined := too_large_for_qr(rows.counts, rows.width):
         return declined
-    found = cache.get("qr", lambda: Whitened.by_qr(rows.stack(), rows.setup.max_rank))
+    found = cache.get("qr", lambda: Whitened.by_qr(rows.stack(), rows))
     return found.solve(request, "qr")
 
 

@@ -95,7 +95,7 @@ def shrunk_gram_float32(
 def _unsuited(rows: TrainingRows, request: Request) -> Declined | None:
     if not request.shrinkage:
         return Declined("There is no shrinkage.")
-    if (rows.setup.max_rank or np.inf) < min(rows.n_rows, rows.width):
+    if rows.setup.may_cut_below(min(rows.n_rows, rows.width)):
         return Declined("max_rank needs the principal axes.")
     return None
 

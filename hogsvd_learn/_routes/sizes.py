@@ -7,9 +7,10 @@ from .._linalg.routines import Array
 from .outcome import Declined
 
 _REMEDY = (
-    "Set max_rank (say 100), with which HOGSVD takes its randomized solver where the "
-    "exact ones cannot fit. Batches (IncrementalHOGSVD) and Dask arrays help where "
-    "the rows, not the columns, are too many."
+    "Set max_rank to a number (say 100; 'auto' needs as much memory as this), with "
+    "which HOGSVD takes its randomized solver where the exact ones cannot fit. Batches "
+    "(IncrementalHOGSVD) and Dask arrays help where the rows, not the columns, are too "
+    "many."
 )
 
 

@@ -29,8 +29,8 @@ _LOSES_RANK = Declined("It works in the columns' own units, and may lose small o
 
 
 def sketch(rows: TrainingRows, request: Request, cache: Cache) -> Solution | Declined:
-    if not (isinstance(rows, WeightedRows) and (max_rank := rows.setup.max_rank)):
-        return Declined("It needs max_rank, and the rows themselves.")
+    if not (isinstance(rows, WeightedRows) and (max_rank := rows.setup.given_rank)):
+        return Declined("It needs a number for max_rank, and the rows themselves.")
     found = cache.get("sketch", lambda: _whiten(rows.for_projection, max_rank))
     return found if isinstance(found, Declined) else found.solve(request, "randomized")
 
@@ -60,7 +60,7 @@ def _whiten(rows: WeightedRows, max_rank: int) -> Whitened | Declined:
         if not rows.column_norms.any():
             raise
         return _LOSES_RANK
-    found = Whitened.by_qr(stack, max_rank)
+    found = Whitened.by_qr(stack, rows)
     if found.classes.rank >= max_rank or _holds_all(found, rows):
         return found
     if not too_large_for_qr(rows.counts, rows.width):

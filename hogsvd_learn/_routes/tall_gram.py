@@ -74,7 +74,7 @@ def _whiten(rows: WeightedRows, cache: Cache) -> tuple[Whitened, Array] | Declin
         for block in tracked(stack.blocks, "whitening")
     ]
     classes = WhitenedClasses(blocks, factor, loss)
-    return Whitened(classes, stack.columns, rows.setup.max_rank), stack.origins
+    return Whitened(classes, stack.columns, rows), stack.origins
 
 
 def _rows_confirm(rows: WeightedRows, solution: Solution, origins: Array) -> bool:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .._extensions.common import with_common_restored
 from .._extensions.discriminant import DiscriminantRequest, find_features
 from .._extensions.principal_axes import PrincipalAxes
@@ -13,6 +15,7 @@ from .._method.spectrum import diagonalise
 from .._method.thin_qr import thin_qr
 from .._once import once
 from .._passes.stack import Columns, Stack
+from .._passes.weighted import TrainingRows
 from .finish import components_of
 from .outcome import Solution
 
@@ -23,31 +26,37 @@ class Whitened:
 
     classes: WhitenedClasses
     columns: Columns
-    max_rank: int | None
+    rows: TrainingRows
 
     @classmethod
-    def by_qr(cls, stack: Stack, max_rank: int | None) -> "Whitened":
+    def by_qr(cls, stack: Stack, rows: TrainingRows) -> "Whitened":
         classes = thin_qr(factors_of(stack.blocks), stack.rule, stack.offsets)
         R = classes.R.followed_by(stack.to_columns)
-        return cls(replace(classes, R=R), stack.columns, max_rank)
+        return cls(replace(classes, R=R), stack.columns, rows)
 
     def solve(self, request: Request, solver: str) -> Solution:
         return Solution.of(self._components(request), self.columns, solver)
 
     @once
     def _axes(self) -> PrincipalAxes:
-        return PrincipalAxes.of(self.classes, self.max_rank)
+        shape = self.rows.n_rows, int(np.count_nonzero(self.columns.norms))
+        return PrincipalAxes.of(self.classes, self.rows.setup.max_rank, shape)
 
     def _components(self, request: Request) -> Components:
         if isinstance(request, DiscriminantRequest):
             return find_features(self._axes.second_moments(), request)
-        classes = self.classes
-        rank = min(self.max_rank or classes.rank, classes.rank)
+        classes, rank = self.classes, self.classes.rank
+        if self.rows.setup.may_cut_below(rank):
+            rank = len(self._axes.values)
+            if self._axes.is_all_noise:  # which every class has, but is no finding
+                request = replace(request, finds_common=False)
         require_rank(request.n_components, rank)
         if not request.shrinkage:
-            classes = self._axes.classes if rank < classes.rank else classes
+            is_reduced = rank < classes.rank
+            classes = self._axes.classes if is_reduced else classes
             spectrum = diagonalise(classes, request.pi, request.class_names)
-            return components_of(classes, spectrum, request)
+            found = components_of(classes, spectrum, request)
+            return replace(found, is_reduced=is_reduced)
         shrunk = self._axes.shrunk(request.shrinkage)
         spectrum = diagonalise(shrunk, request.pi, request.class_names)
         if request.finds_common:

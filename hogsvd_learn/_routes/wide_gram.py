@@ -51,7 +51,7 @@ def wide_stack(
         return NO_ROWS
     # Unshrunk, every direction may be isolated, and all of those are kept.
     n_kept = request.n_components if request.shrinkage else None
-    n_patterns = min(n_kept or rows.setup.max_rank or rows.n_rows, rows.n_rows)
+    n_patterns = min(n_kept or rows.setup.given_rank or rows.n_rows, rows.n_rows)
     needed = 12.0 * rows.n_rows**2 + 3.0 * n_patterns * rows.width
     return too_large(needed, rows.n_rows, rows.width) or cache.get(
         "wide stack", lambda: _read(rows.for_projection), is_shared=True
@@ -84,7 +84,7 @@ def _read(rows: WeightedRows) -> WideStack | Declined:
 
 
 def _whiten(wide: WideStack, rows: TrainingRows) -> Whitened | Declined:
-    found = Whitened.by_qr(wide.stack, rows.setup.max_rank)
+    found = Whitened.by_qr(wide.stack, rows)
     if wide.may_hold_rounding:
         values = la.svd(found.classes.R.matrix)[1]
         largest = np.hypot(values[0], la.norm(wide.stack.offsets))

@@ -241,7 +241,7 @@ def test_held_out_shares_expose_a_false_isolation():
 
 def test_warns_only_when_every_direction_is_isolated(digits):
     X, y = h.random_classes(**SHAPES["wide"])
-    with pytest.warns(AllIsolatedWarning, match="shrinkage.*max_rank") as caught:
+    with pytest.warns(AllIsolatedWarning, match="max_rank='auto'.*shrinkage") as caught:
         HOGSVD(2).fit(X, y)
     assert caught[0].filename == __file__
     with warnings.catch_warnings():
