@@ -1,7 +1,8 @@
 """The paper's factorisations, at the paper's scale."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,29 @@ from ._linalg.routines import Array
 from ._method.algorithm import algorithm_1
 from ._result import HOGSVDResult
 
+_Parameters = ParamSpec("_Parameters")
 
+
+def _explains_a_second_argument(
+    function: Callable[_Parameters, HOGSVDResult],
+) -> Callable[_Parameters, HOGSVDResult]:
+    """The authors' MATLAB code takes a stack and its row counts, as (A, m)."""
+
+    @wraps(function)
+    def checked(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> HOGSVDResult:
+        if len(args) > 1:
+            name = function.__name__
+            raise TypeError(
+                f"{name} takes one list of matrices, as in {name}([A1, A2, A3]), and "
+                "its options by name. If A is their stack and m their numbers of rows, "
+                f"call {name}(np.split(A, np.cumsum(m)[:-1]))."
+            )
+        return function(*args, **kwargs)
+
+    return checked
+
+
+@_explains_a_second_argument
 def hogsvd(
     matrices: Iterable[ArrayLike] | Mapping[Any, ArrayLike],
     *,
@@ -106,6 +129,7 @@ def _decompose(
     )
 
 
+@_explains_a_second_argument
 def hocsd(
     matrices: Iterable[ArrayLike] | Mapping[Any, ArrayLike],
     *,

@@ -80,6 +80,16 @@ def test_bad_input(matrices, options, message):
         hogsvd(matrices, **options)
 
 
+@pytest.mark.parametrize("function", [hogsvd, hocsd])
+def test_the_authors_call_gets_a_remedy_that_runs(function):
+    stack, m = h.orthonormal(np.random.default_rng(0), 12, 3), [4, 3, 5]
+    with pytest.raises(TypeError, match="one list of matrices") as caught:
+        function(stack, m)
+    remedy = str(caught.value).rpartition("call ")[2].rstrip(".")
+    result = eval(remedy, {"np": np, "A": stack, "m": m, function.__name__: function})
+    assert [len(U) for U in result.U] == m
+
+
 def test_hocsd_checks_its_blocks():
     with pytest.raises(ValueError, match="orthonormal columns"):
         hocsd([A, B])
