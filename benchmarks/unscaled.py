@@ -10,7 +10,8 @@ from hogsvd_learn import DiscriminantHOGSVD
 
 from . import datasets, measure
 
-TABLES = ("digits", "usps", "satimage", "fashion", "isolet")
+TABLES = ("digits", "usps", "satimage", "fashion", "isolet", "banking_minilm")
+WIDTHS = datasets.WIDTHS | datasets.LONG_WIDTHS | {"banking_minilm": 40}
 
 
 def main() -> None:
@@ -19,7 +20,7 @@ def main() -> None:
     folds, rows = StratifiedKFold(4, shuffle=True, random_state=0), {}
     for name in TABLES:
         X, y = datasets.load_table(name, options.data, options.fashion)
-        width = (datasets.WIDTHS | datasets.LONG_WIDTHS)[name]
+        width = WIDTHS[name]
         steps = (
             PCA(width, random_state=0),
             DiscriminantHOGSVD(width),
