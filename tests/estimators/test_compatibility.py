@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -21,6 +22,10 @@ FITTED = record.fitted()
 each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
 
 
+def fitted(name):
+    return deepcopy(FITTED[name])  # since using a stream solves it
+
+
 def load(folder, name):
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
@@ -34,7 +39,7 @@ def load(folder, name):
 def test_released_pickles_behave_as_they_did(path):
     folder, name = path.parent, path.stem
     model = load(folder, name)
-    assert model.__getstate__().keys() == FITTED[name].__getstate__().keys()
+    assert model.__getstate__().keys() == fitted(name).__getstate__().keys()
     assert clone(model).get_params() == model.get_params()
     found = record.behaviour(model)
     with np.load(folder / f"{name}.npz") as expected:
@@ -48,7 +53,7 @@ def test_released_pickles_behave_as_they_did(path):
 @pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
 def test_format_1_ranks_by_loading_where_it_can():
     for name in ("IncrementalHOGSVD", "mid_stream"):
-        old, new = load(FORMATS[0], name), FITTED[name]
+        old, new = load(FORMATS[0], name), fitted(name)
         assert list(old.top_features()["feature"]) == list(
             new.top_features()["feature"]
         )
@@ -91,14 +96,14 @@ def test_a_released_stream_carries_on(folder):
 
 @pytest.mark.parametrize("name", FITTED)
 def test_the_state_changes_only_with_the_format_version(name):
-    state = FITTED[name].__getstate__()
+    state = fitted(name).__getstate__()
     assert state["_format_version"] == base.FORMAT_VERSION
     assert state.keys() == load(FORMATS[-1], name).__getstate__().keys()
 
 
 @pytest.mark.parametrize("name", FITTED)
 def test_a_pickle_names_only_its_own_class_and_numpy(name):
-    model, named = FITTED[name], set()
+    model, named = fitted(name), set()
 
     class Watcher(pickle.Unpickler):
         def find_class(self, module, item):
