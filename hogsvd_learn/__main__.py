@@ -1,49 +1,53 @@
-"""A demo: find the shapes that classes of images share and own, then tune pi."""
+"""A demo: find the patterns that handwritten digits have to themselves, and tune pi."""
 
 import argparse
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
-from sklearn.model_selection import GridSearchCV, train_test_split
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
-from . import HOGSVD, DiscriminantHOGSVD
+from . import HOGSVD
 from ._linalg.routines import Array
-from .datasets import make_shapes
 from .plot._overview import draw_overview
 
-_IMAGE_SHAPE = (13, 13)
-_PIS = [0.001, 0.1, 10]
+_IMAGE_SHAPE = (8, 8)
+_PIS = [0.001, 0.01, 0.1, 1, 10]
+
+
+def _images_of(digits: list[int]) -> tuple[Array, Array]:
+    X, y = load_digits(return_X_y=True)
+    chosen = np.isin(y, digits)
+    return X[chosen], y[chosen]
 
 
 def _print_patterns(model: HOGSVD) -> None:
     titles = [f"isolated to {label}" for label in model.isolated_classes_]
-    titles += ["common to all"] * len(model.common_components_)
-    patterns = [*model.isolated_components_, *model.common_components_]
-    for cells in (titles, *zip(*map(_as_text, patterns), strict=True)):
-        print("".join(f"  {cell:16}" for cell in cells).rstrip())
+    pictures = map(_as_text, model.isolated_components_)
+    for cells in (titles, *zip(*pictures, strict=True)):
+        print("".join(f"  {cell:17}" for cell in cells).rstrip())
 
 
 def _as_text(pattern: Array) -> list[str]:
-    is_bright = pattern.reshape(_IMAGE_SHAPE) > pattern.max() / 2
-    return ["".join(line) for line in np.where(is_bright, "#", ".")]
+    image = pattern.reshape(_IMAGE_SHAPE) / pattern.max()
+    pixels = np.select([image > 0.6, image < -0.6], ["##", "--"], "..")
+    return ["".join(line) for line in pixels]
 
 
 def _search_over_pi() -> None:
-    X, y = load_wine(return_X_y=True)
-    X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=0)
-    pipeline = Pipeline([("features", DiscriminantHOGSVD(3)), ("classifier", SVC())])
-    search = GridSearchCV(pipeline, {"features__pi": _PIS}).fit(X_train, y_train)
-    pca = make_pipeline(StandardScaler(), PCA(3), SVC()).fit(X_train, y_train)
-    print("Its parameter pi is a regulariser, for classes that lack some pattern.")
-    print(f"GridSearchCV over pi in {_PIS} chose {search.best_params_['features__pi']}")
-    print("Accuracy on held-out wines, with 3 features and an SVC:")
-    print(f"  DiscriminantHOGSVD {search.score(X_test, y_test):.2f}")
-    print(f"  scaler and PCA     {pca.score(X_test, y_test):.2f}")
+    X, y = _images_of([1, 8, 9])
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    pipeline = make_pipeline(HOGSVD(3, max_rank="auto"), SVC())
+    search = GridSearchCV(pipeline, {"hogsvd__pi": _PIS}, cv=folds).fit(X, y)
+    pca = cross_val_score(make_pipeline(PCA(3), SVC()), X, y, cv=folds)
+    print("GridSearchCV over pi, for an SVC on 3 features of the digits 1, 8 and 9:")
+    for pi, score in zip(_PIS, search.cv_results_["mean_test_score"], strict=True):
+        print(f"  HOGSVD, pi={pi:<6} accuracy {score:.2f}")
+    print(f"  {'PCA':17} accuracy {pca.mean():.2f}")
+    print("These digits were chosen to show pi at work. It often matters less.")
 
 
 def _main() -> None:
@@ -52,11 +56,11 @@ def _main() -> None:
         "--plot",
         type=Path,
         metavar="FILE",
-        help="save the picture of the shapes, as .png, .svg or .pdf (needs matplotlib)",
+        help="save the picture of the digits, as .png, .svg or .pdf (needs matplotlib)",
     )
     path = parser.parse_args().plot
-    X, y = make_shapes(random_state=0)
-    model = HOGSVD().fit(X, y)
+    X, y = _images_of([0, 1, 7])
+    model = HOGSVD(max_rank="auto", tol=0.2).fit(X, y)
     if path:
         try:
             figure = draw_overview(model, X, y, _IMAGE_SHAPE)
@@ -65,13 +69,16 @@ def _main() -> None:
         except (ImportError, OSError, ValueError) as error:
             parser.error(f"cannot save the picture. {error}")
 
-    print(f"Each of {len(X)} simulated images mixes two shapes at random strengths.")
-    print("One shape belongs to its class (A, B or C), and the other to all classes.")
-    print("Given only the images and their labels, HOGSVD().fit(X, y) finds:\n")
+    print(f"Given {len(X)} handwritten images of 0, 1 and 7, and their labels,")
+    print('HOGSVD(max_rank="auto", tol=0.2) finds the patterns that one digit has')
+    print("nearly to itself. # is more ink, and - is less.\n")
     _print_patterns(model)
+    print(
+        f"\nIt also finds {len(model.common_components_)} that are common to all three."
+    )
     if path:
-        print(f"\nThe picture is in {path}")
-    print("\nThe same method gives features for a classifier, here of 178 real wines.")
+        print(f"The picture is in {path}")
+    print("\nThe amount of each pattern in an image is a feature for a classifier.")
     _search_over_pi()
 
 

@@ -14,24 +14,25 @@ _N_EXAMPLES = 5
 
 
 def draw_overview(model: HOGSVD, X: Array, y: Array, shape: Sequence[int]) -> Any:
-    """The model must have one isolated pattern for each class, and one common one."""
-    figure = canvas.pyplot().figure(figsize=(7.6, 3.6), layout="constrained")
+    """A line for each class. Some class must have an isolated pattern."""
+    owners, n_classes = model.isolated_classes_, len(model.classes_)
+    most = np.unique(owners, return_counts=True)[1].max()
+    figure = canvas.pyplot().figure(figsize=(7.6, 3.4), layout="constrained")
     given, found = figure.subfigures(
-        1, 2, width_ratios=[_N_EXAMPLES + 0.6, 2], wspace=0.1
+        1, 2, width_ratios=[_N_EXAMPLES + 0.3, most], wspace=0.1
     )
-    given.suptitle("The data: images of three classes", weight="bold")
-    found.suptitle("What it finds", weight="bold")
-    n_classes = len(model.classes_)
+    given.suptitle("The data: handwritten digits", weight="bold")
+    found.suptitle("Isolated patterns", weight="bold")
     examples = given.subplots(n_classes, _N_EXAMPLES)
-    patterns = found.subplots(n_classes, 2)
-    (common,) = model.common_components_
-    for i, label in enumerate(model.isolated_classes_):
-        rows = [*X[y == label][:_N_EXAMPLES], model.isolated_components_[i], common]
-        images = as_images(np.array(rows), shape, "C")
-        for ax, image in zip([*examples[i], *patterns[i]], images, strict=True):
+    patterns = found.subplots(n_classes, most, squeeze=False)
+    for label, left, right in zip(model.classes_, examples, patterns, strict=True):
+        own = model.isolated_components_[owners == label]
+        rows = np.vstack([X[y == label][:_N_EXAMPLES], own])
+        for ax, image in zip(
+            [*left, *right], as_images(rows, shape, "C"), strict=False
+        ):
             show_image(ax, image, signed=True)
-        examples[i, 0].set_ylabel(f"class {label}", size="large", **canvas.PLAIN)
-    examples[0, 0].set_title(" ")  # keeps the two halves level
-    patterns[0, 0].set_title("isolated")
-    patterns[0, 1].set_title("common")
+        for ax in right[len(own) :]:
+            ax.set_axis_off()
+        left[0].set_ylabel(f"digit {label}", size="large", **canvas.PLAIN)
     return figure
