@@ -221,7 +221,6 @@ def test_a_gap_in_means_is_no_finding_about_covariance(options):
     assert found <= stats.binom.ppf(0.995, 30, 0.1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -239,6 +238,7 @@ def test_bad_requests(change, message):
         permutation_test(**{"estimator": HOGSVD(), "X": X, "y": y} | change)
 
 
+@pytest.mark.slow
 def test_a_shuffle_that_gives_the_true_labels_ties_in_float32():
     groups = np.arange(16_000) % 4
     for seed in range(4):
@@ -257,7 +257,6 @@ def test_a_shuffle_that_gives_the_true_labels_ties_in_float32():
         assert len(test.significant) == 0
 
 
-@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("state", [None, 3, np.random.RandomState(3)])
 @pytest.mark.parametrize("class_weight", [None, "balanced"])
 def test_the_fit_and_the_refits_draw_one_sketch(state, class_weight):
@@ -270,6 +269,7 @@ def test_the_fit_and_the_refits_draw_one_sketch(state, class_weight):
     assert type(test.estimator.random_state) is type(state)
 
 
+@pytest.mark.slow(newest_only=True)
 def test_unshrunk_class_centred_fits_ignore_a_gap_in_means():
     y, model = np.arange(300) % 3, HOGSVD(center="class", max_rank=2)
     rejected = 0

@@ -55,7 +55,6 @@ def test_a_column_that_truly_has_less_noise_counts_for_more():
 
 
 @pytest.mark.slow(newest_only=True)
-@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("width", [30, 300])
 def test_samples_that_are_noisy_in_every_view_make_no_shared_factor(width):
     false = 0
@@ -68,6 +67,7 @@ def test_samples_that_are_noisy_in_every_view_make_no_shared_factor(width):
     assert false <= 12  # which a true rate of 0.05 exceeds in 2 runs of 1,000
 
 
+@pytest.mark.slow(newest_only=True)
 def test_a_dozen_samples_mostly_show_a_strong_factor():
     found = 0
     for seed in range(20):
