@@ -222,11 +222,13 @@ class SpectrumDisplay:
         for ax, sigmas, name in zip(axes, self.singular_values, names, strict=True):
             self._draw_curve(ax, sigmas)
             self._shade(ax)
-            ax.axhline(len(axes) ** -0.5, **_EQUAL_SHARE)
+            line = ax.axhline(len(axes) ** -0.5, **_EQUAL_SHARE)
             ax.set(ylim=(-0.1, 1.1), yticks=[0, 1], ylabel="σ")
             beside = {"xy": (1.01, 0.5), "xycoords": "axes fraction", "va": "center"}
             ax.annotate(canvas.short(name), **beside, **canvas.PLAIN)
-        axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), **_LEGEND)
+        axes[0].legend(
+            handles=[line], loc="lower right", bbox_to_anchor=(1, 1), **_LEGEND
+        )
 
     def _draw_heat_map(self, ax: Any, names: Sequence[object]) -> None:
         # Smoothing would blend neighbouring classes.

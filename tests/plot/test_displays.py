@@ -30,6 +30,7 @@ from hogsvd_learn import (
     hogsvd,
     permutation_test,
 )
+from hogsvd_learn.datasets import make_shapes
 from hogsvd_learn.plot import (
     ComponentsDisplay,
     PiSearchDisplay,
@@ -521,3 +522,10 @@ def test_zero_has_one_shade_in_all_the_rows():
         rows, isolated=rows / 2, common=rows / 4, image_shape=(2, 2)
     ).plot()
     assert [ax.images[0].get_array()[0, 0] for ax in display.axes_[:, 0]] == [0.5, 0.5]
+
+
+def test_the_spectrum_explains_each_mark_once():
+    model = HOGSVD().fit(*make_shapes(random_state=0))
+    axes = SpectrumDisplay.from_estimator(model).axes_
+    keys = [text.get_text() for ax in axes[:2] for text in ax.get_legend().texts]
+    assert keys == ["isolated (3)", "common (1)", "equal share"]
