@@ -33,7 +33,7 @@ class HOGSVD(TabularHOGSVD):
         class's, so that a class need not have full rank. "auto" is 1 / n_classes. π
         changes only the components that are neither isolated nor common. If all are
         kept, it only rotates the coordinates, so it cannot matter to most classifiers
-        unless ``n_components`` drops something.
+        unless ``n_components`` drops something. With two classes it has no effect.
     shrinkage : float, default=0.0
         How far to discount directions in which the rows vary little, from 0 up to but
         not including 1. It makes the leading components of noisy or wide data more

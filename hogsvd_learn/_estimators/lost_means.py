@@ -47,9 +47,10 @@ def warn_if_means_are_lost(source: Source, counts: Array, filters: Array) -> Non
         warn(
             f"The two classes' means differ clearly, but the {len(filters)} components "
             "kept have dropped that difference. HOGSVD compares sums of squares, so a "
-            "class above the overall mean looks like one below it. For a classifier, "
-            "use DiscriminantHOGSVD. To compare only how the classes vary, set "
-            "center='class'."
+            "class above the overall mean looks like one below it. If the rows were "
+            "centred, as StandardScaler does unless with_mean=False, leave them "
+            "uncentred. Or use DiscriminantHOGSVD for a classifier, or center='class' "
+            "to compare only how the classes vary."
         )
 
 

@@ -28,7 +28,7 @@ SCALED = scale(RAW)
     ],
 )
 def test_warns(model, X):
-    with pytest.warns(UserWarning, match="DiscriminantHOGSVD") as caught:
+    with pytest.warns(UserWarning, match="with_mean=False.*Discriminant") as caught:
         model.fit(X, y)
     assert [w.filename for w in caught if w.category is UserWarning] == [__file__]
 
