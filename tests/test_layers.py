@@ -21,5 +21,7 @@ def imported_by(folder):
 def test_the_folders_form_layers():
     imports = {p.name: imported_by(p) for p in PACKAGE.iterdir() if p.is_dir()}
     TopologicalSorter(imports).prepare()  # raises an error that names any circle
-    assert not imports["_significance"] & {"_factors", "_estimators"}
-    assert "_significance" in imports["_factors"]
+    assert not imports["_significance"] & {"_factors", "_views", "_estimators"}
+    assert not imports["_signal"] & {"_significance", "_factors", "_views"}
+    assert "_factors" not in imports["_views"]
+    assert {"_significance", "_signal"} <= imports["_factors"] & imports["_views"]

@@ -14,7 +14,6 @@ from tqdm import tqdm
 from .._estimators.base import BaseTransformer, checked_generator
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
-from .._factors.wild_rows import beyond_the_rest
 from .._input.classes import encode_groups, keys_of
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
@@ -23,6 +22,7 @@ from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.statistics import indicator
 from .._progress import in_parallel
+from .._signal.wild_rows import beyond_the_rest
 from .halves import halves
 
 

@@ -34,9 +34,9 @@ from .._passes.table import Source
 from .._passes.weighted import WeightedRows
 from .._routes.choice import ROUTES, solve
 from .._routes.outcome import Solution
-from .artefacts import warn_of_artefacts
+from .._warnings.artefacts import warn_of_artefacts
+from .._warnings.lost_means import warn_if_means_are_lost
 from .formats import migrated
-from .lost_means import warn_if_means_are_lost
 from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state
 

@@ -14,8 +14,8 @@ from .._passes.stack import Setup
 from .._passes.weighted import WeightedRows
 from .._progress import showing
 from .._routes.choice import solve
+from .._warnings.outliers import warn_of_outliers
 from .base import FittedComponents
-from .outliers import warn_of_outliers
 from .state import component_state
 
 

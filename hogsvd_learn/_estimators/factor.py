@@ -10,12 +10,8 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from .._extensions.sides import owner_sides
-from .._factors.classes import KINDS, FactorRequest, Factors, find_factors
-from .._factors.gaps import filled_rows, has_gaps
-from .._factors.rotation import ROTATIONS
-from .._factors.signal import Signal
-from .._factors.spreads import Spreads
-from .._factors.training import Training
+from .._factors.classes import FactorRequest, Factors, find_factors
+from .._factors.equal_gaps import comparable_signal
 from .._input import parameters
 from .._input.classes import encode_groups
 from .._input.labels import SKIPPED, Labels
@@ -24,10 +20,15 @@ from .._input.rows import Rows
 from .._linalg.routines import Array, matmul, svd
 from .._method.spectrum import isolation_of_shares, largest_deviation, tau_of_deviation
 from .._progress import showing
+from .._signal.gaps import filled_rows, has_gaps
+from .._signal.rotation import ROTATIONS
+from .._signal.signal import Signal
+from .._signal.spreads import Spreads
+from .._signal.training import Training
 from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.shuffles import Shuffler
+from .._warnings.factors import review_classes
 from .base import checked_generator
-from .factor_warnings import review_classes
 from .tabular import RowTransformer
 
 # Of 1/N. A small π makes the test look for directions that some class lacks.
@@ -189,7 +190,7 @@ class FactorHOGSVD(RowTransformer):
         seeds = generator.randint(2**31, size=1 + self.n_permutations)
         with showing(self.verbose):
             training = Training.of(rows, labels)
-            signal, whole = training.signal(self.n_components, seeds[0])
+            signal, whole = comparable_signal(training, self.n_components, seeds[0])
             if groups is not None:
                 signal.data.rows.require_order(signal.codes)
                 groups = groups[training.labels.codes != SKIPPED]
@@ -260,21 +261,9 @@ class FactorHOGSVD(RowTransformer):
         return self.membership_
 
     def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
-        return indices_by_kind(
+        return parameters.indices_by_kind(
             components, self.component_kinds_, self.get_feature_names_out()
         )
-
-
-def indices_by_kind(components: Any, kinds: Array, names: Array) -> Array:
-    """The factors that a ``components`` argument stands for."""
-    if isinstance(components, str) and components != "other":
-        parameters.check_choice(components, "components", (*KINDS, "other"))
-        return np.flatnonzero(kinds == components)
-    isolated, common = (
-        np.flatnonzero(kinds == kind) for kind in ("isolated", "common")
-    )
-    components = parameters.as_positions(components, names)
-    return parameters.component_indices(components, len(kinds), isolated, common)
 
 
 def _require_variation(labels: Labels) -> None:

@@ -29,7 +29,7 @@ from .._progress import showing
 from .._routes.choice import solve
 from .._routes.qr import too_large_for_qr
 from .._warn import warn
-from .artefacts import warn_of_artefacts
+from .._warnings.artefacts import warn_of_artefacts
 from .base import check_pi_and_shrinkage
 from .state import SOLVED_NAMES, solution_state
 from .tabular import TabularHOGSVD

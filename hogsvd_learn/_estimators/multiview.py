@@ -7,14 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from .._factors.consensus import Versions, combined
-from .._factors.rotation import ROTATIONS
-from .._factors.sharing import shared_directions
-from .._factors.view_patterns import ViewFactors, in_columns
-from .._factors.view_regression import Regression
-from .._factors.view_scorer import ViewScorer
-from .._factors.view_signal import ViewSignal
-from .._factors.views import own_group, shared_groups
 from .._input import parameters
 from .._input.names import row_names
 from .._input.rows import Rows
@@ -24,11 +16,18 @@ from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
 from .._passes.table import project
 from .._progress import showing
+from .._signal.rotation import ROTATIONS
 from .._significance.null import Null, check_level
 from .._tables import ComponentTable, check_ranking, column_labels, loadings
+from .._views.consensus import Versions, combined
+from .._views.groups import own_group, shared_groups
+from .._views.patterns import ViewFactors, in_columns
+from .._views.regression import Regression
+from .._views.scorer import ViewScorer
+from .._views.sharing import shared_directions
+from .._views.signal import ViewSignal
+from .._warnings.views import review_views
 from .base import BaseTransformer, checked_generator
-from .factor import indices_by_kind
-from .factor_warnings import review_views
 
 
 class MultiviewHOGSVD(BaseTransformer):
@@ -321,7 +320,7 @@ class MultiviewHOGSVD(BaseTransformer):
         return ViewScorer(*(part[..., own] for part in parts))
 
     def _indices_of(self, components: Any) -> Array:
-        return indices_by_kind(
+        return parameters.indices_by_kind(
             components, self.component_kinds_, self.get_feature_names_out()
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._linalg.threads import blas_threads_for
 from .._method.classes import Classes
 from .._method.directions import measure_directions
 from .._method.spectrum import (
@@ -30,6 +31,7 @@ _SETTLED = 1e-9  # a gradient this small is zero
 _EQUAL_SCORES = 1e-7
 # Added to each P_i, as a share of the mean, since a singular one has no minimum.
 _FLOOR = 1e-6
+_LEAST_SHARE = 1e-4  # the same for factors, whose shares in exact data are near zero
 # Two sources with proportional shares leave the criterion flat between them.
 _LEAST_CURVATURE = 1e-4
 
@@ -63,6 +65,20 @@ def refine_components(
     return select_components(
         classes, spectrum, found, request, unshrunk_isolation, duals
     )
+
+
+def refined(classes: Classes, spectrum: Spectrum, n_real: int) -> Array:
+    """The turn that parts the first ``n_real`` eigenvectors.
+
+    T_π mixes the factors of different classes wherever their eigenvalues are alike.
+    """
+    n_classes, turn = len(classes.blocks), np.eye(classes.rank)
+    if n_real > 1 and n_classes > 2:
+        blocks = blocks_on(classes, spectrum.vectors[:, :n_real])
+        with blas_threads_for(n_real):
+            B = joint_diagonaliser(blocks + _LEAST_SHARE / n_classes * np.eye(n_real))
+        turn[:n_real, :n_real] = B.T / la.column_norms(B.T)
+    return turn
 
 
 def blocks_on(classes: Classes, basis: Array) -> Array:

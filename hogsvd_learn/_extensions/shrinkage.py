@@ -4,6 +4,7 @@ That bounds the condition number of their sum LLᵀ, so P_i = L⁻¹C_i L⁻ᵀ 
 formed. The factor 1 − γ changes no P_i, and is left out until the end.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,3 +101,10 @@ class ShrunkClasses(Classes):
         )
         add_restricted(total, self.blocks, coefficients, filters)
         return la.add_to_diagonal(total, mean)
+
+
+def with_noise(covariances: Sequence[Array], noise: Array) -> ShrunkClasses:
+    """These lower triangles, each plus the noise, as the HO-GSVD takes them."""
+    blocks: list[Block] = [GramBlock(np.asfortranarray(C)) for C in covariances]
+    moments = SecondMoments(blocks, np.asfortranarray(sum(covariances)), ())
+    return ShrunkClasses.of(moments, len(blocks) * noise)

@@ -1,1 +1,1 @@
-"""Factors of noisy tables: their signal, its gaps and rotation, and who uses each."""
+"""The factors of classes, and the test of how the classes differ in them."""

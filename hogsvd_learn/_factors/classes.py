@@ -9,26 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._extensions.refinement import blocks_on, joint_diagonaliser
+from .._extensions.refinement import refined
 from .._extensions.shrinkage import ShrunkClasses
 from .._extensions.shrunk_spectrum import diagonalise_shrunk
+from .._input.parameters import KINDS
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._linalg.threads import blas_threads_for
 from .._method.spectrum import Spectrum
+from .._signal.loadings import signs_of
+from .._signal.rotation import varimax
+from .._signal.signal import Signal
+from .._signal.spreads import Spreads
 from .._significance.null import Null, Statistic
 from .._significance.shuffles import Shuffler
 from .._significance.step_down import Verdict, step_down
 from .exchangeable import exchangeable_scores
-from .patterns import explained_ratios, fitted_patterns, made_dual, signs_of
-from .rotation import varimax
-from .signal import Signal
-from .spreads import Spreads
-
-KINDS = ("isolated", "partial", "common", "unclear")
-
-# Added to the shares, or those of exact data would be too near zero to refine.
-_FLOOR = 1e-4
+from .patterns import explained_ratios, fitted_patterns, made_dual
 
 
 @dataclass(frozen=True)
@@ -210,20 +206,6 @@ def _in_columns(
 def _variances(covariances: Array, coefficients: Array) -> Array:
     """One row for each factor, and one column for each class."""
     return np.einsum("ikj,kj->ki", coefficients @ covariances, coefficients)
-
-
-def refined(classes: ShrunkClasses, spectrum: Spectrum, n_real: int) -> Array:
-    """The turn that parts the first ``n_real`` eigenvectors.
-
-    T_π mixes the factors of different classes wherever their eigenvalues are alike.
-    """
-    n_classes, turn = len(classes.blocks), np.eye(classes.rank)
-    if n_real > 1 and n_classes > 2:
-        blocks = blocks_on(classes, spectrum.vectors[:, :n_real])
-        with blas_threads_for(n_real):
-            B = joint_diagonaliser(blocks + _FLOOR / n_classes * np.eye(n_real))
-        turn[:n_real, :n_real] = B.T / la.column_norms(B.T)
-    return turn
 
 
 def _kinds(membership: Array, differs: Array, is_signal: Array) -> Array:

@@ -5,6 +5,7 @@ shuffled between the classes only once their gaps no longer give their class awa
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from operator import itemgetter
 
@@ -13,7 +14,10 @@ from scipy.special import bdtr
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .gaps import GappyTable
+from .._signal.gaps import GappyTable
+from .._signal.signal import Signal, find_signal
+from .._signal.spreads import Spreads
+from .._signal.training import Training
 
 _CHANCE = 0.01  # that some class seems to lack more of a column, when none does
 # A column is hidden whole if some class has under this much of the average class's.
@@ -22,6 +26,23 @@ _LEAST_SHARE = 0.2
 _CLOSER = 0.4
 _ALIKE = 0.15  # ...where any below this counts as this, since it may be chance
 _SOFTNESS = (0, 0.2, 0.4, 0.8)  # how far a limit may be blurred, in standard deviations
+
+
+def comparable_signal(
+    training: Training, n_components: int | None, seed: int
+) -> tuple[Signal, Spreads]:
+    """The signal of values that all classes have alike, and the table of all."""
+    if not training.gappy:
+        return find_signal(training.data, n_components), training.data
+    alike = replace(training.gappy, is_observed=shown_values(training.gappy, seed))
+    if not (alike.observed_counts > 1).any():
+        raise ValueError(
+            "Every column is nearly or wholly missing in some class, so there is "
+            "none in which to compare them. Drop the classes that lack the most "
+            "columns, or fit two classes at a time."
+        )
+    signal = find_signal(alike.without_signal(), n_components, alike.refilled)
+    return signal, training.gappy.filled_from(training.gappy.scores_on(signal))
 
 
 def shown_values(table: GappyTable, seed: int) -> Array:

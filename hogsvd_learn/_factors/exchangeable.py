@@ -10,9 +10,9 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._signal.signal import ROWS_A_FACTOR, Signal
 from .._significance.shuffles import Shuffler
 from .scores import Scores
-from .signal import ROWS_A_FACTOR, Signal
 
 # A row's leverage is its share of the direction that it points in. It may be this...
 _MOST_LEVERAGE = 0.15

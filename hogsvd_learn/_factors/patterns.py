@@ -5,10 +5,8 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._passes.table import CACHED_VALUES
-from .loadings import kept_fractions
-from .noise import NO_NOISE
-from .spreads import Spreads
+from .._signal.loadings import denoised, noise_left
+from .._signal.spreads import Spreads
 
 # A pattern that denoising leaves shorter than this is not stretched back any further.
 _LEAST_KEPT = 0.25
@@ -30,26 +28,6 @@ def fitted_patterns(
     return denoised(patterns, inverse.diagonal(), errors)
 
 
-def noise_left(data: Spreads, weights: Array, fitted: Array, n_factors: int) -> Array:
-    """The variance that a regression leaves in each column, over its coverage.
-
-    ``fitted`` is what it takes from each one's sum of squares.
-    """
-    totals = data.variances(weights) * data.freedom
-    left = np.maximum(totals - fitted, NO_NOISE * totals)
-    return left * la.reciprocal(data.coverage) / max(data.freedom - n_factors, 1)
-
-
-def denoised(patterns: Array, of_factors: Array, of_columns: Array) -> Array:
-    """In place. An entry's error has the product of these two as its variance."""
-    is_live = of_columns > 0
-    patterns[:, ~is_live] = 0
-    for part in la.slices(len(patterns), CACHED_VALUES // len(of_columns)):
-        errors = np.sqrt(np.outer(of_factors[part], of_columns[is_live]))
-        patterns[part, is_live] *= kept_fractions(patterns[part, is_live] / errors)
-    return patterns
-
-
 def made_dual(patterns: Array, filters: Array, duals: Array) -> Array:
     """Patterns on which the filters give the identity, as they do on ``duals``."""
     kept = np.maximum(la.column_products(patterns.T, filters.T), _LEAST_KEPT)
@@ -64,8 +42,3 @@ def explained_ratios(data: Spreads, filters: Array, patterns: Array) -> Array:
     gains = data.condensed.explained_squares(filters, patterns, precisions)
     totals = np.einsum("ij,j->i", data.squares, precisions)
     return np.maximum(gains.T * la.reciprocal(totals), 0)
-
-
-def signs_of(loadings: Array) -> Array:
-    """Those that make each row's largest entry positive."""
-    return np.sign(loadings[np.arange(len(loadings)), np.abs(loadings).argmax(axis=1)])

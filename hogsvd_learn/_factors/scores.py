@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from .._extensions.shrinkage import SecondMoments, ShrunkClasses
+from .._extensions.shrinkage import ShrunkClasses, with_noise
 from .._extensions.shrunk_spectrum import leading_deviation
 from .._linalg import routines as la
-from .._linalg.blocks import Block, GramBlock
+from .._linalg.blocks import GramBlock
 from .._linalg.routines import Array
 from .._once import once
 from .._passes.statistics import indicator
@@ -19,13 +19,6 @@ from .._passes.statistics import indicator
 _LEAST_BLOCK_ROWS = 4
 # ...and the sums may take this many times the memory of the rows.
 _MOST_MEMORY = 2
-
-
-def with_noise(covariances: Sequence[Array], noise: Array) -> ShrunkClasses:
-    """These lower triangles, each plus the noise, as the HO-GSVD takes them."""
-    blocks: list[Block] = [GramBlock(np.asfortranarray(C)) for C in covariances]
-    moments = SecondMoments(blocks, np.asfortranarray(sum(covariances)), ())
-    return ShrunkClasses.of(moments, len(blocks) * noise)
 
 
 class _Summed(NamedTuple):

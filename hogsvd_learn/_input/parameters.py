@@ -9,6 +9,8 @@ import pandas as pd
 
 from .._linalg.routines import Array
 
+KINDS = ("isolated", "partial", "common", "unclear")  # of factors
+
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
@@ -109,3 +111,15 @@ def component_indices(
             f"{components!r}."
         )
     return np.unique(indices.astype(np.intp) % count)
+
+
+def indices_by_kind(components: Any, kinds: Array, names: Array) -> Array:
+    """The factors that a ``components`` argument stands for."""
+    if isinstance(components, str) and components != "other":
+        check_choice(components, "components", (*KINDS, "other"))
+        return np.flatnonzero(kinds == components)
+    isolated, common = (
+        np.flatnonzero(kinds == kind) for kind in ("isolated", "common")
+    )
+    components = as_positions(components, names)
+    return component_indices(components, len(kinds), isolated, common)

@@ -12,9 +12,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import MultiviewHOGSVD, component_stability, plot
-from hogsvd_learn._factors.view_signal import ViewSignal
-from hogsvd_learn._factors.views import shared_groups
 from hogsvd_learn._input.views import Views
+from hogsvd_learn._views.groups import shared_groups
+from hogsvd_learn._views.signal import ViewSignal
 from hogsvd_learn.datasets import make_views
 
 from .. import helpers as h

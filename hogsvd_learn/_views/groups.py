@@ -9,15 +9,15 @@ import numpy as np
 from scipy import linalg, stats
 from scipy.optimize import linear_sum_assignment
 
+from .._extensions.refinement import refined
+from .._extensions.shrinkage import with_noise
 from .._extensions.shrunk_spectrum import diagonalise_shrunk
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .classes import refined
+from .._signal.rotation import varimax
 from .consensus import aligned
-from .rotation import varimax
-from .scores import with_noise
 from .sharing import shared_part
-from .view_signal import ViewSignal, centred_on
+from .signal import ViewSignal, centred_on
 
 _FLOOR = 0.05  # added to each view's share of every direction
 _CHANCE = 1e-3  # that a view seems to use a factor that it has nothing to do with

@@ -7,9 +7,9 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .patterns import denoised, noise_left
-from .spreads import Spreads
-from .view_signal import ViewSignal
+from .._signal.loadings import denoised, noise_left
+from .._signal.spreads import Spreads
+from .signal import ViewSignal
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy import linalg
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.table import project, row_slices
+from .._signal.gaps import filled_rows, has_gaps
 from .consensus import Versions
-from .gaps import filled_rows, has_gaps
 
 
 @dataclass(frozen=True)

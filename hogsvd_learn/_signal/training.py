@@ -9,9 +9,7 @@ from .._input.rows import Rows
 from .._linalg.routines import Array
 from .._passes.sources import source_of
 from .._passes.table import check_finite
-from .equal_gaps import shown_values
 from .gaps import GappyTable, has_gaps, varying_columns
-from .signal import Signal, find_signal
 from .spreads import Spreads
 from .wild_rows import wild_rows
 
@@ -46,20 +44,6 @@ class Training:
         if self.gappy:
             return self.gappy.observed_spreads() * (self.data.spreads > 0)
         return self.data.spreads * self.data.units
-
-    def signal(self, n_components: int | None, seed: int) -> tuple[Signal, Spreads]:
-        """The signal of values that all classes have alike, and the table of all."""
-        if not self.gappy:
-            return find_signal(self.data, n_components), self.data
-        alike = replace(self.gappy, is_observed=shown_values(self.gappy, seed))
-        if not (alike.observed_counts > 1).any():
-            raise ValueError(
-                "Every column is nearly or wholly missing in some class, so there is "
-                "none in which to compare them. Drop the classes that lack the most "
-                "columns, or fit two classes at a time."
-            )
-        signal = find_signal(alike.without_signal(), n_components, alike.refilled)
-        return signal, self.gappy.filled_from(self.gappy.scores_on(signal))
 
 
 def _without_empty_lines(rows: Rows, labels: Labels) -> tuple[Rows, Labels, bool]:

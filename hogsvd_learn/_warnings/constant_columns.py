@@ -5,19 +5,39 @@ from operator import add
 
 import numpy as np
 
+from .._input.missing import name_columns
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.sources import source_of
 from .._passes.table import Table
 from .._passes.within import WithinClasses
-from .noise import NO_NOISE, Noise
-from .training import Training
+from .._signal.noise import NO_NOISE, Noise
+from .._signal.signal import Signal
+from .._signal.training import Training
+from .._warn import warn
 
 _SAME = 1e-12  # of a column's variance: a squared gap that is only rounding
 _CHANCE = 0.01  # that any column of rare or rounded values is named
 
 
-def constant_columns(training: Training, noise: Noise) -> Array:
+def warn_of_constant_columns(training: Training, signal: Signal) -> None:
+    is_constant = _constant_columns(training, signal.noise)
+    if not is_constant.any():
+        return
+    classes, names = training.labels.classes.tolist(), training.rows.columns
+    faults = [
+        f"Class {label!r} is constant in {name_columns(columns, names)}"
+        for label, columns in zip(classes, is_constant, strict=True)
+        if columns.any()
+    ]
+    warn(
+        f"{'. '.join(faults[:3])}. Other classes vary there. If those values were not "
+        "measured, as after an outer join or imputation, mark them NaN. Otherwise "
+        "they count as a real difference, and can make factors isolated."
+    )
+
+
+def _constant_columns(training: Training, noise: Noise) -> Array:
     """For each class and column: is it constant there, but noisy in other classes?"""
     data, labels, gappy = training.data, training.labels, training.gappy
     observed = gappy.observed_counts if gappy else data.counts[:, None]

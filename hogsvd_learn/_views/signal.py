@@ -10,11 +10,11 @@ from .._input.views import View, in_view
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._once import once
+from .._signal.rotation import varimax
+from .._signal.signal import Signal, find_signal
+from .._signal.training import Training
 from .consensus import Versions
-from .rotation import varimax
-from .signal import Signal, find_signal
-from .training import Training
-from .view_noise import column_precisions, row_weights
+from .noise import column_precisions, row_weights
 
 # A narrow view, such as clinical values, may have no factor of its own and still go
 # with another view's. So it gets an axis for every few samples, whatever its noise.

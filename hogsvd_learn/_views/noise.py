@@ -4,8 +4,8 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .noise import NO_NOISE
-from .signal import Signal
+from .._signal.noise import NO_NOISE
+from .._signal.signal import Signal
 
 _MOST_WEIGHT = 10  # of a row, relative to one with the average noise
 

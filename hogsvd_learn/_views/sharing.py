@@ -18,8 +18,8 @@ from .._linalg.routines import Array
 from .._once import once
 from .._significance.null import Null
 from .._significance.step_down import step_down
-from .view_pairs import Pair, SignShuffler, widening
-from .view_signal import ViewSignal
+from .pairs import Pair, SignShuffler, widening
+from .signal import ViewSignal
 
 # A score is new if no more than this much of it lies in those that were found before.
 _MOST_KNOWN = 0.5

@@ -7,12 +7,12 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._signal.loadings import signs_of
 from .consensus import Versions, aligned, consensus
-from .patterns import signs_of
-from .view_regression import Regression
-from .view_scorer import ViewScorer
-from .view_signal import ViewSignal
-from .views import Group
+from .groups import Group
+from .regression import Regression
+from .scorer import ViewScorer
+from .signal import ViewSignal
 
 _KINDS = ("common", "partial", "isolated", "unclear")
 

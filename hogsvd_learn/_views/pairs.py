@@ -10,7 +10,7 @@ import numpy as np
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .view_signal import ViewSignal
+from .signal import ViewSignal
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The factors of several tables about the same samples."""

@@ -1,0 +1,1 @@
+"""What a fit warns of, one cause a file."""
