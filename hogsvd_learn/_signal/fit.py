@@ -1,5 +1,6 @@
 """One round of the search for the signal: the axes that stand out from some noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from .._once import once
 from .noise import NO_NOISE, Noise, class_levels, fractions_left
 from .pooled_axes import Axes, PooledAxes
 from .spreads import Spreads
+
+Refill = Callable[[Spreads, Noise, Axes], Spreads]
 
 _EDGE_MARGIN = 1.1  # the largest eigenvalue of noise strays a little past the edge
 # Long data resolves the slightest correlation. A factor is as large as its own noise.
@@ -37,16 +40,25 @@ class Fit:
         kept = found.take(slice(min(np.count_nonzero(found.values > bar), cap)))
         return cls(pooled, cap, data, noise, found, kept, n_filled)
 
-    def repeated(self, data: Spreads, weights: Array, n_filled: int) -> "Fit":
-        """The next round, under the noise that this one leaves."""
-        fractions = fractions_left(self.data, self.noise, self.kept)
-        return Fit.of(
-            self.pooled, self.cap, data, Noise.of(data, fractions, weights), n_filled
-        )
+    def repeated(self, refill: Refill | None, chosen: Array) -> "Fit":
+        """The next round, with any gaps filled in from the chosen axes."""
+        data, noise, n_filled = self.data, self.noise, 0
+        scores = data.condensed.project(self.kept.vectors * noise.multipliers)
+        weights = 1 / class_levels(data, noise, *scores)
+        fractions = fractions_left(data, noise, self.kept)
+        if refill:
+            # Axes of noisy rows would grow by filling, at the cost of the real ones.
+            is_new = chosen & (np.arange(len(chosen)) >= self.n_filled)
+            if is_new.any():  # since the margins cost two passes
+                chosen = chosen & (self.is_sure | ~is_new)
+            data, n_filled = refill(data, noise, self.kept.take(chosen)), chosen.sum()
+        noise = Noise.of(data, fractions, weights)
+        return Fit.of(self.pooled, self.cap, data, noise, n_filled)
 
-    def class_weights(self) -> Array:
-        scores = self.data.condensed.project(self.kept.vectors * self.noise.multipliers)
-        return 1 / class_levels(self.data, self.noise, *scores)
+    @property
+    def is_sure(self) -> Array:
+        """Which of the kept axes have a margin."""
+        return self.margins[: len(self.kept.values)] > 0
 
     @once
     def projection(self) -> tuple[Array, Array]:

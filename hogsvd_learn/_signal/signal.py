@@ -4,24 +4,21 @@ The noise is what the signal's axes leave, and the axes are those beyond the noi
 edge. So each is found from the other, in rounds.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._extensions.selection import require_rank
 from .._linalg.routines import Array
-from .fit import Fit
+from .fit import Fit, Refill
 from .noise import Noise, class_levels
-from .pooled_axes import Axes, PooledAxes
+from .pooled_axes import PooledAxes
 from .spreads import Spreads
-
-Refill = Callable[[Spreads, Noise, Axes], Spreads]
 
 # With fewer rows than this for each factor, a class would lack a direction by chance.
 ROWS_A_FACTOR = 2
 _MOST_FACTORS = 100  # a shuffle's time grows as the cube of their number
-_ROUNDS, _ROUNDS_WITH_GAPS = 2, 20
+_MOST_ROUNDS = 20
 _ADMITTED = 2  # each round fills gaps from axes this many times weaker
 _SETTLED = 0.02  # the change in each axis's variance from one round to the next
 
@@ -70,8 +67,7 @@ def find_signal(
 
     # To begin with, everything is taken for noise.
     noise = Noise.of(data, np.ones(len(data.units)), np.ones(len(data.counts)))
-    fit = Fit.of(pooled, cap, data, noise, 0)
-    fit = _with_gaps_settled(fit, refill) if refill else _with_noise_settled(fit)
+    fit = _settled(Fit.of(pooled, cap, data, noise, 0), refill)
     require_rank(n_components, rank := len(fit.found.values))
     n_real = int(np.sum(fit.margins > 0))
     count = n_components or max(min(n_real, cap), min(least, rank))
@@ -79,45 +75,23 @@ def find_signal(
     return _signal(fit, count, cap_reason if is_capped else "")
 
 
-def _with_noise_settled(fit: Fit) -> Fit:
-    # New weights cost a pass over the rows, and the first are near enough.
-    weights = None
-    for _ in range(_ROUNDS):
-        if not (count := len(fit.kept.values)):
-            break
-        weights = fit.class_weights() if weights is None else weights
-        fit = fit.repeated(fit.data, weights, 0)
-        if len(fit.kept.values) == count:
-            break
-    return fit
-
-
-def _with_gaps_settled(fit: Fit, refill: Refill) -> Fit:
-    def refilled(fit: Fit, chosen: Array) -> Fit:
-        axes = fit.kept.take(chosen)
-        data = refill(fit.data, fit.noise, axes)
-        return fit.repeated(data, fit.class_weights(), len(axes.values))
-
-    for number in range(1, _ROUNDS_WITH_GAPS):
+def _settled(fit: Fit, refill: Refill | None) -> Fit:
+    """Estimate the noise and fill any gaps anew, until the axes stop changing."""
+    for number in range(1, _MOST_ROUNDS):
         if not (before := fit.kept.values).size:
             return fit
         # A strong factor that is badly filled in casts weaker ones. They fade if the
         # strong ones settle first.
         is_due = before > before[0] / _ADMITTED**number
-        # Axes of noisy rows would grow by filling, at the cost of the real ones.
-        may_fill = fit.margins[: len(before)] > 0
-        may_fill[: fit.n_filled] = True
-        fit = refilled(fit, is_due & may_fill)
+        fit = fit.repeated(refill, is_due)
         after = fit.kept.values
-        if (
-            is_due.all()
-            and len(after) == len(before)
-            and np.allclose(after, before, _SETTLED)
-        ):
+        is_still = len(after) == len(before) and np.allclose(after, before, _SETTLED)
+        if is_still and (is_due.all() or not refill):
             break
     # An axis that fills gaps keeps itself alive, so a doubtful one must stand without.
-    is_sure = fit.margins[: len(fit.kept.values)] > 0
-    return fit if is_sure.all() else refilled(fit, is_sure)
+    if refill and not fit.is_sure.all():
+        return fit.repeated(refill, fit.is_sure)
+    return fit
 
 
 def _cap(data: Spreads) -> tuple[int, str]:

@@ -169,3 +169,13 @@ def test_a_pattern_of_mere_noise_shrinks_but_does_not_vanish():
     pattern = 0.7 * h.gaussian(np.random.default_rng(0), 1, 500)
     fractions = denoised(pattern.copy(), np.ones(1), np.ones(500)) / pattern
     assert 0 < fractions.min() <= fractions.max() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_gap_hardly_changes_the_number_of_factors(seed):
+    rng = np.random.default_rng(seed)
+    table = h.gaussian(rng, 200, 60) * 0.93 ** np.arange(60) @ h.gaussian(rng, 60, 200)
+    table += 0.3 * h.gaussian(rng, 200, 200)
+    tables = table, with_row(np.nan, 3, table)
+    whole, gappy = (fit(each, np.arange(200) % 2).n_components_ for each in tables)
+    assert abs(whole - gappy) <= 1
