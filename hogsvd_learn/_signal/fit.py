@@ -40,11 +40,13 @@ class Fit:
         kept = found.take(slice(min(np.count_nonzero(found.values > bar), cap)))
         return cls(pooled, cap, data, noise, found, kept, n_filled)
 
-    def repeated(self, refill: Refill | None, chosen: Array) -> "Fit":
+    def class_weights(self) -> Array:
+        scores = self.data.condensed.project(self.kept.vectors * self.noise.multipliers)
+        return 1 / class_levels(self.data, self.noise, *scores)
+
+    def repeated(self, weights: Array, refill: Refill | None, chosen: Array) -> "Fit":
         """The next round, with any gaps filled in from the chosen axes."""
         data, noise, n_filled = self.data, self.noise, 0
-        scores = data.condensed.project(self.kept.vectors * noise.multipliers)
-        weights = 1 / class_levels(data, noise, *scores)
         fractions = fractions_left(data, noise, self.kept)
         if refill:
             # Axes of noisy rows would grow by filling, at the cost of the real ones.

@@ -77,20 +77,23 @@ def find_signal(
 
 def _settled(fit: Fit, refill: Refill | None) -> Fit:
     """Estimate the noise and fill any gaps anew, until the axes stop changing."""
+    if not fit.kept.values.size:
+        return fit
+    weights = fit.class_weights()  # new ones would cost a pass, and change little
     for number in range(1, _MOST_ROUNDS):
         if not (before := fit.kept.values).size:
             return fit
         # A strong factor that is badly filled in casts weaker ones. They fade if the
         # strong ones settle first.
         is_due = before > before[0] / _ADMITTED**number
-        fit = fit.repeated(refill, is_due)
+        fit = fit.repeated(weights, refill, is_due)
         after = fit.kept.values
         is_still = len(after) == len(before) and np.allclose(after, before, _SETTLED)
         if is_still and (is_due.all() or not refill):
             break
     # An axis that fills gaps keeps itself alive, so a doubtful one must stand without.
     if refill and not fit.is_sure.all():
-        return fit.repeated(refill, fit.is_sure)
+        return fit.repeated(weights, refill, fit.is_sure)
     return fit
 
 
