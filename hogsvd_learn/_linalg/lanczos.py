@@ -6,8 +6,10 @@ copies as it has columns, and knows when there might be more.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .._progress import tracked
 from . import routines as la
@@ -24,6 +26,7 @@ _NEAR_TIE = 1e-7
 _ANGLE = 3e-8
 # A new direction that keeps less of its length lay in the basis already.
 _EXHAUSTED = 1e-3
+_LEAST_SIZE = 200  # below which a dense solver finds one eigenvalue as fast
 
 
 def largest_eigenpairs(
@@ -73,6 +76,16 @@ def largest_eigenpairs(
             return values[chosen[:-1]], la.matmul(vectors[:, chosen[:-1]].T, known.T).T
         next_check = end + BLOCK * (3 if residuals.max() > 1e-6 else 1)
     return None
+
+
+def largest_eigenvalue(h: Array) -> float:
+    """Of a large matrix, to about eight digits. One value needs no block."""
+    if len(h) < _LEAST_SIZE:
+        return la.largest_eigenvalue(h)
+    times = partial(la.blas("symv", h), 1.0, np.asfortranarray(h), lower=True)
+    start = np.random.default_rng(0).standard_normal(len(h))
+    operator = LinearOperator(h.shape, times, dtype=h.dtype)
+    return float(eigsh(operator, 1, which="LA", v0=start, tol=1e-4)[0][0])
 
 
 def _orthonormal(block: Array) -> tuple[Array, Array]:

@@ -14,92 +14,112 @@ import numpy as np
 from scipy import linalg
 
 from .._linalg import routines as la
+from .._linalg.lanczos import largest_eigenvalue
+from .._linalg.memory import require_room
 from .._linalg.routines import Array
-from .._once import once
 from .._significance.null import Null
 from .._significance.step_down import step_down
-from .pairs import Pair, SignShuffler, widening
+from .correlations import Correlations, SignShuffler
 from .signal import ViewSignal
 
 # A score is new if no more than this much of it lies in those that were found before.
 _MOST_KNOWN = 0.5
 _LEAST_POLISHING = 2  # steps
+# More significant mixtures than this are taken at once, since each pass is slow.
+_MOST_IN_TURN = 5
 
 
 class _Leading(NamedTuple):
-    statistic: float
-    score: Array  # one column
+    statistics: Array  # falling
+    scores: Array  # a column for each
 
 
 @dataclass(frozen=True)
 class _Rest:
     """What is left of the views, once the directions that were found are set aside."""
 
-    scores: list[Array]  # of each view: uncorrelated, and weighted
-    sparse: Array  # which turns all those, side by side, into the sparse factors
-    places: list[slice]  # of each view's among all
-    pairs: list[Pair]
+    correlations: Correlations  # of each view's uncorrelated, weighted scores
+    turns: list[Array]  # which turn each view's scores into its sparse factors
+    n_aside: Array  # how many directions each view has lost
 
     @classmethod
-    def of(cls, views: list[ViewSignal], found: Array, sparse: list[Array]) -> "_Rest":
+    def of(cls, views: list[ViewSignal], found: Array) -> "_Rest":
         scores, turns = [], []
-        for view, factors in zip(views, sparse, strict=True):
+        for view in views:
             basis = linalg.null_space(shared_part(view, found).T)
             left, weights, _ = la.svd(basis.T * view.weights)
             basis = la.matmul(basis, left)
-            factors = la.matmul(basis.T, factors)
+            factors = la.matmul(basis.T, view.sparse_factors)
             factors = factors[:, la.column_squares(factors) > 1 - _MOST_KNOWN]
             scores.append(la.matmul(view.tested, basis * weights))
             turns.append(factors / la.column_norms(factors) / weights[:, None])
-        ends = np.cumsum([0, *(each.shape[1] for each in scores)])
-        pairs = [
-            Pair.of(i, j, views, scores)
-            for j, i in combinations(np.flatnonzero(np.diff(ends)).tolist(), 2)
-            if np.sum(views[i].has_sample & views[j].has_sample) > 2
+        n_aside = [view.n_tested - len(T) for view, T in zip(views, turns, strict=True)]
+        return cls(Correlations.of(views, scores), turns, np.array(n_aside))
+
+    @property
+    def has_pairs(self) -> bool:
+        return bool(self.correlations.weights.any())
+
+    def largest(self, shuffles: Array) -> list[tuple[float, float]]:
+        return [
+            (
+                largest_eigenvalue(weighted),
+                np.abs(self._of_sparse(weighted)).max(initial=0),
+            )
+            for weighted in map(self.correlations.under, shuffles)
         ]
-        places = [slice(*bounds) for bounds in pairwise(ends)]
-        return cls(scores, linalg.block_diag(*turns), places, pairs)
-
-    @once
-    def widening(self) -> float:
-        return widening(self.pairs)
-
-    def cross(self, signs: Array) -> tuple[Array, Array]:
-        """Of the scores, and of the sparse factors: blocks below the diagonal."""
-        weighted = np.zeros((len(self.sparse),) * 2)
-        for pair in self.pairs:
-            weighted[self._place(pair)] = pair.block(signs)
-        return weighted, la.matmul(la.matmul(self.sparse.T, weighted), self.sparse)
-
-    def largest(self, shuffles: Array) -> list[Array]:
-        largest = [
-            (la.largest_eigenvalue(weighted), np.abs(sparse).max(initial=0))
-            for weighted, sparse in map(self.cross, shuffles)
-        ]
-        return list(self.widening * np.array(largest))
 
     def leading(self) -> tuple[_Leading, _Leading, _Leading]:
-        """The best mixture of all the views, of two, and two best sparse factors."""
-        scores = np.hstack(self.scores)
-        weighted, sparse = self.cross(np.ones((len(self.scores), len(scores))))
+        """The mixtures of all the views, the best of two, and two sparse factors."""
+        weighted, places = self._observed(), self.correlations.places
+        scores = self.correlations.scores.T
         values, vectors = la.eigh(weighted)
-        of_all = _Leading(values[0], la.matmul(scores, vectors[:, :1]))
+        of_all = _Leading(values, la.matmul(scores, vectors))
 
-        places = map(self._place, self.pairs)
-        rows, columns = max(places, key=lambda place: linalg.norm(weighted[place], 2))
+        blocks = [(a, b) for b, a in combinations(places, 2) if weighted[a, b].size]
+        rows, columns = max(blocks, key=lambda block: linalg.norm(weighted[block], 2))
         left, values, right = la.svd(weighted[rows, columns])
-        mixture = np.zeros((len(weighted), 1))
-        mixture[rows, 0], mixture[columns, 0] = left[:, 0], right[0]
-        of_two = _Leading(values[0], la.matmul(scores, mixture))
+        both = la.matmul(scores[:, rows], left[:, :1])
+        of_two = _Leading(values[:1], both + la.matmul(scores[:, columns], right[:1].T))
 
-        if not sparse.any():
-            return of_all, of_two, _Leading(0, of_all.score)
+        if not (sparse := self._of_sparse(weighted)).any():
+            return of_all, of_two, _Leading(np.zeros(1), of_all.scores)
         i, j = np.unravel_index(np.abs(sparse).argmax(), sparse.shape)
-        both = self.sparse[:, [i]] + np.sign(sparse[i, j]) * self.sparse[:, [j]]
-        return of_all, of_two, _Leading(abs(sparse[i, j]), la.matmul(scores, both))
+        turns = linalg.block_diag(*self.turns)
+        both = la.matmul(scores, turns[:, [i]] + np.sign(sparse[i, j]) * turns[:, [j]])
+        return of_all, of_two, _Leading(abs(sparse[i, [j]]), both)
 
-    def _place(self, pair: Pair) -> tuple[slice, slice]:
-        return self.places[pair.numbers[0]], self.places[pair.numbers[1]]
+    def _observed(self) -> Array:
+        """On the shuffles' scale.
+
+        The mean and the directions set aside confine two views to fewer dimensions than
+        their shuffles have, and in those they correlate more by chance.
+        """
+        pairs = self.correlations
+        n_lost = 1 + np.minimum.outer(self.n_aside, self.n_aside)
+        kept = np.sqrt(np.maximum(1 - n_lost / np.maximum(pairs.sizes, 1), 0))
+        weighted = pairs.under(np.ones(pairs.has_sample.shape))
+        return weighted * kept[np.ix_(pairs.owners, pairs.owners)]
+
+    def _of_sparse(self, weighted: Array) -> Array:
+        """The correlations of the sparse factors, from those of the scores."""
+        ends = np.cumsum([0, *(turn.shape[1] for turn in self.turns)])
+        sparse = np.zeros((ends[-1],) * 2)
+        half = np.empty((ends[-1], len(weighted)))
+        for own, turn, (start, stop) in zip(
+            self.correlations.places, self.turns, pairwise(ends), strict=True
+        ):
+            # NumPy's product takes these slices without copying them.
+            half[start:stop, own.stop :] = turn.T @ weighted[own.stop :, own].T
+            sparse[start:stop, :start] = turn.T @ half[:start, own].T
+        return sparse
+
+
+def require_room_to_compare(n_axes: list[int]) -> None:
+    """The test correlates each of the views' axes with every other."""
+    total = sum(n_axes)
+    work = f"Comparing the {total:,} axes of {len(n_axes):,} views"
+    require_room(8.0 * total**2, (total, total), work, "Fit fewer views at a time.")
 
 
 def shared_part(view: ViewSignal, found: Array) -> Array:
@@ -120,41 +140,55 @@ def shared_directions(
     views: list[ViewSignal], null_of: Callable[..., Null], alpha: float
 ) -> tuple[Array, Array]:
     """Orthonormal scores, as columns, that span what is shared; and their p-values."""
-    n_samples, sparse = len(views[0].scores), [view.sparse_factors() for view in views]
-    shuffler = SignShuffler(len(views), n_samples)
-    freedom = min(len(view.samples) for view in views) - 1
-    found = np.empty((n_samples, 0))
+    n_samples = len(views[0].scores)
+    require_room_to_compare([view.n_tested for view in views])
+    shuffler, found = SignShuffler(len(views), n_samples), np.empty((n_samples, 0))
 
     def test_without(_: int) -> tuple[Array, Null]:
-        """One direction at a time, since the two statistics may see the same one."""
         nonlocal found
-        rest, observed = _Rest.of(views, found, sparse), []
-        if not rest.pairs:
+        rest, observed = _Rest.of(views, found), np.empty(0)
+        if not rest.has_pairs:
             return np.empty(0), Null(np.zeros(1))
-        null, to_one_scale = null_of(
-            rest.largest, len(rest.sparse), shuffler
-        ).combined()
-        while rest.pairs and found.shape[1] < freedom:
-            of_all, of_two, of_sparse = rest.leading()
-            # What is left is confined to fewer dimensions than its shuffles are.
-            confinement = np.sqrt(1 - found.shape[1] / freedom)
-            statistics = np.array([of_all.statistic, of_sparse.statistic])
-            values = to_one_scale(statistics * confinement)
-            score = (of_all, of_sparse)[values.argmax()].score
-            # A mixture of several pairs' factors would pass for one that all share.
-            if to_one_scale(of_two.statistic * confinement)[0] > null.threshold(alpha):
-                score = of_two.score
-            new = score - la.matmul(found, la.matmul(found.T, score))
-            is_known = la.norm(new) ** 2 < (1 - _MOST_KNOWN) * la.norm(score) ** 2
-            if is_known or values.max() <= null.threshold(alpha):
+        size = len(rest.correlations.scores)
+        null, to_one_scale = null_of(rest.largest, size, shuffler).combined()
+        # A few at a time, since the statistics and the pairs may see the same one.
+        while rest.has_pairs:
+            values, scores = _significant(rest, to_one_scale, null.threshold(alpha))
+            if not (new := _new_directions(found, scores)).size:
                 break
-            found = _polished(views, np.hstack([found, new / la.norm(new)]))
-            rest = _Rest.of(views, found, sparse)
-            observed.append(values.max())
+            found = _polished(views, np.hstack([found, new]))
+            rest = _Rest.of(views, found)
+            observed = np.append(observed, values[: new.shape[1]])
         return np.minimum.accumulate(observed), null
 
-    pvalues = step_down(test_without, freedom, alpha).found_pvalues
+    pvalues = step_down(test_without, n_samples - 1, alpha).found_pvalues
     return found, pvalues
+
+
+def _significant(
+    rest: _Rest, to_one_scale: Callable[[Array], Array], bar: float
+) -> _Leading:
+    """The next directions to take, and their statistics on the null's scale."""
+    of_all, of_two, of_sparse = rest.leading()
+    mixed = to_one_scale(of_all.statistics[:, None])[:, 0]
+    of_one_pair = to_one_scale(np.append(of_two.statistics, of_sparse.statistics))
+    if (count := np.count_nonzero(mixed > bar)) > _MOST_IN_TURN:
+        return _Leading(mixed[:count], of_all.scores[:, :count])
+    best = np.maximum(mixed[:1], of_one_pair[1])
+    # A mixture of several pairs' factors would pass for one that all share.
+    for value, each in zip(
+        (*of_one_pair, mixed[0]), (of_two, of_sparse, of_all), strict=True
+    ):
+        if value > bar:
+            return _Leading(best, each.scores[:, :1])
+    return _Leading(best[:0], of_all.scores[:, :0])
+
+
+def _new_directions(found: Array, scores: Array) -> Array:
+    """Orthonormal columns for these scores, up to the first that is mostly known."""
+    Q, R = np.linalg.qr(np.hstack([found, la.unit_columns(scores)]))
+    is_new = R.diagonal()[found.shape[1] :] ** 2 >= 1 - _MOST_KNOWN
+    return Q[:, found.shape[1] :][:, np.logical_and.accumulate(is_new)]
 
 
 def _polished(views: list[ViewSignal], found: Array) -> Array:
@@ -163,8 +197,9 @@ def _polished(views: list[ViewSignal], found: Array) -> Array:
     Each step carries a direction one view further along a chain of overlaps.
     """
     has_sample = np.column_stack([view.has_sample for view in views]) * 1.0
+    n_cohorts = len({view.has_sample.tobytes() for view in views})
     tested = np.hstack([view.tested for view in views])
-    for _ in range(max(len(views) - 1, _LEAST_POLISHING)):
+    for _ in range(max(n_cohorts - 1, _LEAST_POLISHING)):
         parts = [shared_part(view, found) for view in views]
         total = la.matmul(tested, np.vstack(parts))
         strengths = np.array([la.column_norms(part) for part in parts])

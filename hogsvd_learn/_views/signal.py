@@ -38,10 +38,8 @@ class ViewSignal:
         with in_view(view.name):
             training = Training.of(view.rows, Labels.of(np.zeros(1), codes, None))
             samples = view.samples[training.labels.codes != SKIPPED]
-            is_narrow = training.data.width <= min(len(samples) / 2, _NARROW)
-            n_spare = min(
-                max(is_narrow * len(samples) // _SAMPLES_AN_AXIS, 1), _MOST_SPARE
-            )
+            is_narrow = _is_narrow(len(samples), training.data.width)
+            n_spare = spare_axes(len(samples), training.data.width)
             refill = training.gappy.refilled if training.gappy else None
             signal = find_signal(training.data, None, refill, max(n_spare, least))
         scores = np.zeros((n_samples, len(signal.axes)))
@@ -84,6 +82,7 @@ class ViewSignal:
     def precisions(self) -> Array:
         return column_precisions(self.signal, self.training.spreads)
 
+    @once
     def sparse_factors(self) -> Array:
         """Unit columns that combine the tested axes into their varimax factors."""
         k = max(self.signal.n_real, 1)
@@ -109,6 +108,16 @@ class ViewSignal:
         spreads = np.maximum(own.std(axis=0, ddof=1), factors.std(axis=0, ddof=1))
         own *= la.reciprocal(spreads * (len(own) - 1))
         return la.matmul(self.tested[self.samples].T, own)
+
+
+def _is_narrow(n_samples: int, width: int) -> bool:
+    return width <= min(n_samples / 2, _NARROW)
+
+
+def spare_axes(n_samples: int, width: int) -> int:
+    """How many axes of such a view are tested, even if they do not stand out."""
+    count = _is_narrow(n_samples, width) * n_samples // _SAMPLES_AN_AXIS
+    return int(np.clip(count, 1, min(_MOST_SPARE, width)))
 
 
 def centred_on(scores: Array, has_sample: Array) -> Array:

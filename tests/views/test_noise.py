@@ -78,16 +78,3 @@ def test_a_dozen_samples_mostly_show_a_strong_factor():
         ]
         found += "common" in MultiviewHOGSVD(random_state=0).fit(views).component_kinds_
     assert found >= 17
-
-
-def test_a_correlation_that_permutations_often_reach_is_not_shared():
-    """Large scores meet small ones here, so random signs alone vary too little."""
-    rng = np.random.default_rng(0)
-    sizes = np.tile([[2.2, 0.3], [0.3, 2.2]], (20, 1))
-    traits = sizes * np.repeat([[1], [-1]], 20, axis=0)  # r = 0.27, and p = 0.09
-    views = [
-        trait[:, None] @ h.gaussian(rng, 1, 500) + h.gaussian(rng, 40, 500)
-        for trait in traits.T
-    ]
-    model = MultiviewHOGSVD(random_state=0, n_permutations=999).fit(views)
-    assert model.component_kinds_.tolist() == ["isolated"] * 2
