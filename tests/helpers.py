@@ -3,6 +3,7 @@
 import io
 import pickle
 import re
+import tracemalloc
 from contextlib import contextmanager, redirect_stderr
 
 import numpy as np
@@ -149,3 +150,22 @@ def unchanged(*objects):
     before = pickle.dumps(objects)
     yield
     assert pickle.dumps(objects) == before
+
+
+def noisy_view(rng, traits, width):
+    """A table that the traits move, with unit noise."""
+    loadings = gaussian(rng, traits.shape[1], width)
+    return traits @ loadings + gaussian(rng, len(traits), width)
+
+
+def n_shared(model):
+    return (model.membership_.sum(axis=0) > 1).sum()
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -97,8 +97,8 @@ class FactorHOGSVD(RowTransformer):
         A small value says that the classes differ in the factor's strength, or in how
         it goes with other factors. They are already corrected for testing many factors.
     explained_variance_ratio_ : ndarray of shape (n_classes, n_components)
-        The fraction of a class's variance that a factor explains by itself, on
-        standardised columns. Factors overlap, so the fractions need not add up.
+        The fraction of a class's variance that goes if one factor's part is subtracted,
+        on standardised columns. Factors overlap, so the fractions need not add up.
     total_explained_variance_ratio_ : ndarray of shape (n_classes,)
         The fraction that all the factors explain together.
     isolated_components_, isolated_classes_, common_components_, component_classes_

@@ -24,8 +24,8 @@ from .._views.groups import own_group, shared_groups
 from .._views.patterns import ViewFactors, in_columns
 from .._views.regression import Regression
 from .._views.scorer import ViewScorer
-from .._views.sharing import shared_directions
-from .._views.signal import ViewSignal
+from .._views.sharing import require_room_to_compare, shared_directions
+from .._views.signal import ViewSignal, spare_axes
 from .._warnings.views import review_views
 from .base import BaseTransformer, checked_generator
 
@@ -78,8 +78,9 @@ class MultiviewHOGSVD(BaseTransformer):
         Each factor's pattern over the columns of all the views, in their units. It is
         zero in a view that does not use the factor.
     explained_variance_ratio_ : ndarray of shape (n_views, n_components)
-        The fraction of a view's variance that a factor explains by itself, on
-        standardised columns.
+        The fraction of a view's variance that a factor explains by itself, which is its
+        mean squared correlation with the columns. It is 0 if the view does not use the
+        factor. Rotated factors may correlate, so the fractions need not add up.
     total_explained_variance_ratio_ : ndarray of shape (n_views,)
         The fraction that all the factors explain together.
     mean_ : ndarray of shape (n_features,)
@@ -159,6 +160,9 @@ class MultiviewHOGSVD(BaseTransformer):
         given = Views.read(X, self.views)
         check_labels_apply(given, self.views)
         check_samples(given, y)
+        require_room_to_compare(
+            [spare_axes(*view.rows.X.shape) for view in given.views]
+        )
 
         null_of = partial(
             Null.of, seeds=seeds, n_jobs=self.n_jobs, verbose=self.verbose
@@ -362,7 +366,7 @@ def _state(
         "component_kinds_": found.kinds,
         "pvalues_": found.pvalues,
         "explained_variance_ratio_": found.explained.T,
-        "total_explained_variance_ratio_": np.array([f.explained[-1] for f in fits]),
+        "total_explained_variance_ratio_": np.array([f.total_explained for f in fits]),
         "_agreement": found.agreement,
         "_view_columns": [view.rows.columns for view in given.views],
         "_form": given.form,

@@ -10,10 +10,10 @@ from .._linalg.routines import Array
 
 
 class Versions(NamedTuple):
-    """A view's, with a row for each sample and a column for each factor."""
+    """A view's, with a row for each sample and a column for each of its factors."""
 
     values: Array  # each already multiplied by its vote
-    votes: Array  # zero if the view lacks the sample or the factor
+    votes: Array  # zero if the view lacks the sample
 
 
 def aligned(versions: Sequence[Versions]) -> list[Versions]:
@@ -65,16 +65,21 @@ def combined(total: Versions, n_users: Array, agreement: Array) -> Array:
     return means * np.sqrt(variance_of_mean(n_users)) / variance_of_mean(counts)
 
 
-def consensus(versions: Sequence[Versions], n_users: Array) -> tuple[Array, Array]:
+def consensus(versions: Sequence[Versions], membership: Array) -> tuple[Array, Array]:
     """The training samples' scores, and the mean correlation of two versions.
 
     That is found from how far they differ, since the samples that both have may span
     only part of the factor.
     """
-    values, votes = map(np.array, zip(*versions, strict=True))
-    total = Versions(values.sum(axis=0), votes.sum(axis=0))
-    their_values, their_votes = total.values - values, total.votes - votes
-    noise = np.sum(values * (values * their_votes - their_values), axis=(0, 1))
-    pairs = np.sum(votes * their_votes, axis=(0, 1))
+    total = Versions(*np.zeros((2, len(versions[0].values), membership.shape[1])))
+    for (values, votes), uses in zip(versions, membership, strict=True):
+        total.values[:, uses] += values
+        total.votes[:, uses] += votes
+    noise, pairs = np.zeros((2, membership.shape[1]))
+    for (values, votes), uses in zip(versions, membership, strict=True):
+        their_values = total.values[:, uses] - values
+        their_votes = total.votes[:, uses] - votes
+        noise[uses] += np.sum(values * (values * their_votes - their_values), axis=0)
+        pairs[uses] += np.sum(votes * their_votes, axis=0)
     agreement = np.clip((pairs - noise) * la.reciprocal(pairs), 0, 1)
-    return combined(total, n_users, agreement), agreement
+    return combined(total, membership.sum(axis=0), agreement), agreement

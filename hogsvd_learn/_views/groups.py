@@ -15,7 +15,7 @@ from .._extensions.shrunk_spectrum import diagonalise_shrunk
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._signal.rotation import varimax
-from .consensus import aligned
+from .consensus import Versions, aligned
 from .sharing import shared_part
 from .signal import ViewSignal, centred_on
 
@@ -33,6 +33,15 @@ class Group:
     versions: dict[int, Array]  # by view: unit columns, which combine its axes
     pvalues: Array
     is_real: Array
+
+    def take(self, chosen: Array) -> "Group":
+        versions = {i: version[:, chosen] for i, version in self.versions.items()}
+        return Group(versions, self.pvalues[chosen], self.is_real[chosen])
+
+    def aligned_scores(self, views: list[ViewSignal]) -> dict[int, Versions]:
+        """Each user's scores on its versions, shifted and scaled to agree."""
+        scores = [views[i].versions(version) for i, version in self.versions.items()]
+        return dict(zip(self.versions, aligned(scores), strict=True))
 
     def version_in(self, number: int, n_axes: int) -> Array:
         """Over all of that view's axes; zero if it is no user."""

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._once import once
 from .._signal.loadings import denoised, noise_left
 from .._signal.spreads import Spreads
 from .signal import ViewSignal
@@ -14,40 +15,70 @@ from .signal import ViewSignal
 
 @dataclass(frozen=True)
 class Regression:
-    """The mean and the spreads are those of all samples, even any that it lacks."""
+    """Its mean and spreads are those of all the samples, even any that it lacks."""
 
-    mean: Array  # in the user's units, like the next two
-    spreads: Array
-    patterns: Array  # zero for a factor that it does not use
-    explained: Array  # by each factor, and last by all
+    view: ViewSignal
+    data: Spreads  # with any gaps filled in from the scores
+    scores: Array  # of all the samples, on the factors that the view uses
+    gram: Array  # ZᵀZ, of its own samples' centred scores
+    crossed: Array  # ZᵀA
+    fitted: Array  # the patterns, in the units of ``data``
 
     @classmethod
-    def of(cls, view: ViewSignal, scores: Array, uses: Array) -> "Regression":
+    def of(cls, view: ViewSignal, scores: Array) -> "Regression":
         gappy, data = view.training.gappy, view.training.data
-        patterns = np.zeros((len(uses), len(data.units)))
-        gains = np.zeros(len(uses) + 1)
-        if not uses.any():
-            mean = data.rows.means[0] * data.units
-            return cls(mean, view.training.spreads, patterns, gains)
-        own = scores[view.samples][:, uses]
-        own -= (centre := own.mean(axis=0))
+        own = scores[view.samples] - scores[view.samples].mean(axis=0)
         gram, weights = la.matmul(own.T, own), view.row_weights
         data = gappy.filled_from(own, weights) if gappy else data
-        fitted, crossed = _denoised_fit(data, own, gram, weights)
-        patterns[uses] = fitted
-
-        scales = la.reciprocal(data.spreads)
-        gains[np.append(uses, True)] = _gains(fitted * scales, crossed * scales, gram)
-        return cls(
-            mean=(data.rows.means[0] - la.weighted_sum(fitted, centre)) * data.units,
-            spreads=_whole_spreads(data, fitted, gram, scores[:, uses]) * data.units,
-            patterns=patterns * data.units,
-            explained=np.maximum(gains, 0) / (data.width * data.freedom),
-        )
+        crossed = fitted = np.empty((0, len(data.units)))
+        if own.size:
+            fitted, crossed = _denoised_fit(data, own, gram, weights)
+        return cls(view, data, scores, gram, crossed, fitted)
 
     @property
-    def loadings(self) -> Array:
-        return self.patterns * la.reciprocal(self.spreads)
+    def patterns(self) -> Array:
+        """In the user's units, like the mean and the spreads."""
+        return self.fitted * self.data.units
+
+    @property
+    def mean(self) -> Array:
+        centre = self.scores[self.view.samples].mean(axis=0, keepdims=True)
+        shift = la.matmul(centre, self.fitted)
+        return (self.data.rows.means - shift)[0] * self.data.units
+
+    @once
+    def spreads(self) -> Array:
+        """With the factors' covariance among all scored samples, not the view's own."""
+
+        def variances(covariance: Array) -> Array:
+            products = la.column_products(
+                self.fitted, la.matmul(covariance, self.fitted)
+            )
+            return np.maximum(products, 0)
+
+        data, is_scored = self.data, (self.scores != 0) * 1.0
+        freedom = np.maximum(la.matmul(is_scored.T, is_scored) - 1, 1)
+        noise = np.maximum(data.spreads**2 - variances(self.gram / data.freedom), 0)
+        whole = variances(la.matmul(self.scores.T, self.scores) / freedom)
+        return np.sqrt(noise + whole) * data.units
+
+    @property
+    def explained(self) -> Array:
+        """By each factor alone: its mean squared correlation with the columns."""
+        squares = la.column_squares((self.crossed * self._scales).T)
+        return squares * la.reciprocal(self.gram.diagonal())
+
+    @property
+    def total_explained(self) -> float:
+        patterns, crossed = self.fitted * self._scales, self.crossed * self._scales
+        gains = patterns * (2 * crossed - la.matmul(self.gram, patterns))
+        return max(float(gains.sum()), 0)
+
+    @property
+    def _scales(self) -> Array:
+        """What standardises the columns, and gives them a total sum of squares of 1."""
+        data = self.data
+        return la.reciprocal(data.spreads) / np.sqrt(data.width * data.freedom)
 
 
 def _denoised_fit(
@@ -62,24 +93,3 @@ def _denoised_fit(
     fitted = la.column_products(patterns, 2 * crossed - la.matmul(gram, patterns))
     errors = noise_left(data, np.ones(1), fitted, len(patterns))
     return denoised(patterns, inverse.diagonal(), errors), crossed
-
-
-def _whole_spreads(data: Spreads, patterns: Array, gram: Array, scores: Array) -> Array:
-    """With the factors' covariance among all scored samples, in place of the view's."""
-
-    def variances(covariance: Array) -> Array:
-        return np.maximum(
-            la.column_products(patterns, la.matmul(covariance, patterns)), 0
-        )
-
-    is_scored = (scores != 0) * 1.0
-    freedom = np.maximum(la.matmul(is_scored.T, is_scored) - 1, 1)
-    noise = np.maximum(data.spreads**2 - variances(gram / data.freedom), 0)
-    return np.sqrt(noise + variances(la.matmul(scores.T, scores) / freedom))
-
-
-def _gains(patterns: Array, crossed: Array, gram: Array) -> Array:
-    """How far the sum of squares falls with each factor alone, and last with all."""
-    along = la.column_products(patterns.T, crossed.T)
-    overlaps = gram * la.matmul(patterns, patterns.T)
-    return np.append(2 * along - overlaps.diagonal(), 2 * along.sum() - overlaps.sum())

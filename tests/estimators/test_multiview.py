@@ -28,15 +28,6 @@ def fit(X=VIEWS, **options):
     return MultiviewHOGSVD(**{"random_state": 0, "n_permutations": 19} | options).fit(X)
 
 
-def table(rng, traits, width):
-    loadings = h.gaussian(rng, traits.shape[1], width)
-    return traits @ loadings + h.gaussian(rng, len(traits), width)
-
-
-def n_shared(model):
-    return (model.membership_.sum(axis=0) > 1).sum()
-
-
 def assert_finds(model, scores, angle, truth=SCORES):
     assert sorted(model.membership_.T.tolist()) == sorted(MEMBERSHIP.T.tolist())
     for users in MEMBERSHIP.T:
@@ -67,13 +58,12 @@ def test_the_attributes_are_as_defined():
     for i, (X, P) in enumerate(zip(ARRAYS, patterns, strict=True)):
         assert_array_equal(P.any(axis=1), model.membership_[i])
         A, P = (X - X.mean(axis=0)) / X.std(axis=0), P / X.std(axis=0)
-        parts = [
-            *(np.outer(z, p) for z, p in zip(scores.T, P, strict=True)),
-            scores @ P,
-        ]
-        ratios = [1 - np.mean((A - part) ** 2) for part in parts]
-        assert_allclose(model.explained_variance_ratio_[i], ratios[:-1], atol=1e-9)
-        assert_allclose(model.total_explained_variance_ratio_[i], ratios[-1])
+        alone = np.mean(np.corrcoef(scores.T, A.T)[:5, 5:] ** 2, axis=1)
+        assert_allclose(
+            model.explained_variance_ratio_[i], alone * model.membership_[i]
+        )
+        together = 1 - np.mean((A - scores @ P) ** 2)
+        assert_allclose(model.total_explained_variance_ratio_[i], together)
 
 
 def test_tables_name_the_views_and_their_columns():
@@ -139,14 +129,14 @@ def test_a_hidden_view_of_new_samples_is_predicted():
 def test_a_trait_that_raises_a_whole_table_is_shared():
     rng = np.random.default_rng(0)
     trait = h.gaussian(rng, 100, 1)
-    views = table(rng, trait, 200), trait + h.gaussian(rng, 100, 200)
+    views = h.noisy_view(rng, trait, 200), trait + h.gaussian(rng, 100, 200)
     assert fit(views).component_kinds_.tolist() == ["common"]
 
 
 def test_a_small_view_keeps_its_factor_beside_a_large_one():
     rng = np.random.default_rng(0)
     z = h.gaussian(rng, 50, 3)
-    model = fit([table(rng, z[:, :2], 2000), table(rng, z[:, 1:], 20)])
+    model = fit([h.noisy_view(rng, z[:, :2], 2000), h.noisy_view(rng, z[:, 1:], 20)])
     assert sorted(model.describe()["used_by"]) == [(0,), (0, 1), (1,)]
 
 
@@ -155,7 +145,7 @@ def test_a_narrow_view_without_a_factor_may_share_one(width):
     rng = np.random.default_rng(0)
     z, clinical = h.gaussian(rng, 150, 2), h.gaussian(rng, 150, width)
     clinical[:, 0] = z[:, 0] + 0.3 * clinical[:, 0] > 0
-    model = fit([table(rng, z, 200), clinical])
+    model = fit([h.noisy_view(rng, z, 200), clinical])
     assert model.component_kinds_.tolist() == ["common", "isolated"]
     assert model.top_features(1)["feature"][1] == "x0"
 
@@ -168,7 +158,7 @@ def test_a_sparse_factor_is_found_among_many_with_few_samples():
         for _ in range(2):
             traits = np.hstack([trait, h.gaussian(rng, 40, 14)])
             views.append(2 * traits.repeat(40, axis=1) + h.gaussian(rng, 40, 600))
-        found += n_shared(fit(views)) > 0
+        found += h.n_shared(fit(views)) > 0
     assert found >= 4
 
 
@@ -181,9 +171,11 @@ def test_views_seldom_share_a_factor_that_is_not_there(n_samples, width, n_true)
         rng = np.random.default_rng(seed)
         shared = 1.5 * h.gaussian(rng, n_samples, n_true)
         own = h.gaussian(rng, 3, n_samples, 4)
-        views = [table(rng, np.hstack([shared, traits]), width) for traits in own]
+        views = [
+            h.noisy_view(rng, np.hstack([shared, traits]), width) for traits in own
+        ]
         views[0][:5] = np.nan
-        false += n_shared(fit(views, random_state=seed)) > n_true
+        false += h.n_shared(fit(views, random_state=seed)) > n_true
     assert false <= 6  # which a true rate of 0.05 exceeds in 3 runs of 1,000
 
 
@@ -216,7 +208,7 @@ def test_sparse_views_stay_sparse():
     model = fit(views)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert n_shared(model) == 3
+    assert h.n_shared(model) == 3
     assert peak < 8 * 3000 * 20_000 / 4
 
 
@@ -282,7 +274,7 @@ def test_loadings_are_correlations_where_gaps_come_in_blocks():
 
 def test_the_factors_of_a_kind_fall_in_the_variance_that_they_explain():
     rng = np.random.default_rng(0)
-    views = [table(rng, h.gaussian(rng, 100, 6), width) for width in (40, 300)]
+    views = [h.noisy_view(rng, h.gaussian(rng, 100, 6), width) for width in (40, 300)]
     views[0] += 2 * h.gaussian(rng, 100, 40) * (np.arange(40) < 20)
     assert (np.diff(fit(views).explained_variance_ratio_.sum(axis=0)) < 0).all()
 
@@ -307,7 +299,7 @@ def shared_by_pairs(seed, n_samples, count):
     """Three views, the traits, and the view that lacks each."""
     rng, lacking = np.random.default_rng(seed), np.arange(count) % 3
     traits = h.gaussian(rng, n_samples, count)
-    views = [table(rng, traits[:, lacking != i], 100) for i in range(3)]
+    views = [h.noisy_view(rng, traits[:, lacking != i], 100) for i in range(3)]
     return views, traits - traits.mean(axis=0), lacking
 
 
@@ -330,3 +322,12 @@ def test_the_hogsvd_parts_any_mixture_of_the_shared_factors():
     groups = shared_groups(signals, mixed, np.zeros(6), None)
     found = sorted((list(group.versions), len(group.pvalues)) for group in groups)
     assert found == [([0, 1], 2), ([0, 2], 2), ([1, 2], 2)]
+
+
+def test_a_rotated_factor_explains_what_it_would_by_itself():
+    rng = np.random.default_rng(0)
+    traits = rng.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 2000)
+    views = [traits.repeat(15, axis=1) + h.gaussian(rng, 2000, 30) / 2 for _ in "ab"]
+    # It has 0.8 of its own half of the columns, and 0.7² of that in the other.
+    ratios = fit(views, rotation="varimax").explained_variance_ratio_
+    assert_allclose(ratios, 0.4 * (1 + 0.7**2), atol=0.04)

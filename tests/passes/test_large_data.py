@@ -1,7 +1,5 @@
 """Sparse and memory-mapped rows, the randomized solver, and the size limit."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -22,15 +20,6 @@ def sparse_classes(m, n, density):
     rng = np.random.default_rng(0)
     X = sparse.random_array((m, n), density=density, format="csr", random_state=rng)
     return X, rng.integers(0, 3, m)
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @centers
@@ -109,7 +98,7 @@ def test_sparse_rows_are_never_densified_whole(model, shape):
     X, y = sparse_classes(*shape, 0.002)
     if "center" in model.get_params():
         model.set_params(center="global")
-    assert peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * np.prod(shape) / 4
+    assert h.peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * np.prod(shape) / 4
 
 
 @pytest.mark.slow
@@ -119,10 +108,10 @@ def test_memory_maps_are_converted_in_blocks(tmp_path, shape):
     np.save(path, rng.integers(-100, 100, shape, dtype=np.int8))
     X, y = np.load(path, mmap_mode="r"), np.arange(shape[0]) % 3
     model = HOGSVD(2, shrinkage=0.5, center="global")
-    assert peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * X.size / 3
+    assert h.peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * X.size / 3
     h.assert_same_fit(model, HOGSVD(**model.get_params()).fit(X.astype(float), y), 1e-8)
     features = DiscriminantHOGSVD(2)
-    assert peak_bytes(lambda: features.fit(X, y).transform(X)) < 8 * X.size / 3
+    assert h.peak_bytes(lambda: features.fit(X, y).transform(X)) < 8 * X.size / 3
 
 
 def low_rank(noise):
@@ -178,7 +167,7 @@ def test_too_large_is_refused_before_allocating(shape, monkeypatch):
             ):
                 fit(X, y)
 
-    assert peak_bytes(refused) < 5e6
+    assert h.peak_bytes(refused) < 5e6
     assert HOGSVD(max_rank=5).fit(X, y).solver_ == "randomized"
     with pytest.raises(MemoryError, match="Lower max_rank"):
         HOGSVD(max_rank=1500).fit(X, y)
@@ -193,7 +182,7 @@ def test_too_large_is_refused_before_allocating(shape, monkeypatch):
 )
 def test_the_estimate_is_near_the_real_peak(shape, options, monkeypatch):
     X, y = h.random_classes(sizes=[shape[0] // 4] * 4, n=shape[1])
-    peak = peak_bytes(lambda: HOGSVD(**options).fit(X, y))
+    peak = h.peak_bytes(lambda: HOGSVD(**options).fit(X, y))
     monkeypatch.setattr(memory, "memory_limit", lambda: 2.5 * peak)
     HOGSVD(**options).fit(X, y)
     monkeypatch.setattr(memory, "memory_limit", lambda: peak)

@@ -14,12 +14,7 @@ def fit(views, seed=0):
 
 
 def tables(rng, traits, count=2, width=200):
-    """Views of the same traits, with unit noise."""
-    return [
-        traits @ h.gaussian(rng, traits.shape[1], width)
-        + h.gaussian(rng, len(traits), width)
-        for _ in range(count)
-    ]
+    return [h.noisy_view(rng, traits, width) for _ in range(count)]
 
 
 @pytest.mark.parametrize("kept", ["high", "extreme"])
@@ -47,10 +42,6 @@ def test_a_column_of_only_the_high_scorers_has_its_whole_slope_and_mean():
     model = fit(views)
     assert_allclose(abs(model.components_[0, 200:220].mean()), 2, atol=0.15)
     assert_allclose(model.mean_[200:220].mean(), 0, atol=0.15)
-
-
-def n_shared(model):
-    return (model.membership_.sum(axis=0) > 1).sum()
 
 
 def each_lacks_a_batch_that_stands_out_in_the_other(traits, batches):
@@ -81,7 +72,7 @@ def test_which_samples_are_absent_makes_no_shared_factor(design):
         views = [tables(rng, own, 1, 100)[0] for own in traits]
         for view, is_absent in zip(views, absent, strict=True):
             view[is_absent] = np.nan
-        false += n_shared(fit(views, seed)) > 0
+        false += h.n_shared(fit(views, seed)) > 0
     assert false <= 5  # which a true rate of 0.05 exceeds in 3 runs of 1,000
 
 
@@ -123,7 +114,7 @@ def test_a_narrow_overlap_is_not_drowned_by_the_other_samples():
         trait = h.gaussian(rng, 400, 1)
         low, high = tables(rng, trait, width=20)
         low[trait[:, 0] > 0.5] = high[trait[:, 0] < -0.5] = np.nan
-        found += n_shared(fit([low, high])) > 0
+        found += h.n_shared(fit([low, high])) > 0
     assert found >= 7  # as with only the samples that both have
 
 
