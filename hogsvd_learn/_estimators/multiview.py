@@ -38,7 +38,8 @@ class MultiviewHOGSVD(BaseTransformer):
     each view's signal, tests what the views share, and takes the HO-GSVD of that to
     part the factors that different views share.
 
-    The views may differ in width and in units, and may lack samples or values. The
+    The views may differ in width and in units, and may lack samples or values. Their
+    columns are standardised, unless they are recognised as principal components. The
     samples must be independent, so average a subject's repeated measurements first.
 
     Parameters
@@ -177,7 +178,7 @@ class MultiviewHOGSVD(BaseTransformer):
             shared = shared_groups(views, *directions, self.rotation)
             own = [own_group(v, i, shared, self.rotation) for i, v in enumerate(views)]
         found, fits = in_columns(views, shared + own, self.n_components)
-        review_views(given, views, found.kinds)
+        review_views(given, views, shared, found.kinds)
         self._replace_state(_state(given, views, found, fits))
         return self
 

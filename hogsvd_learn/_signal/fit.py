@@ -54,7 +54,7 @@ class Fit:
             if is_new.any():  # since the margins cost two passes
                 chosen = chosen & (self.is_sure | ~is_new)
             data, n_filled = refill(data, noise, self.kept.take(chosen)), chosen.sum()
-        noise = Noise.of(data, fractions, weights)
+        noise = Noise.of(data, fractions, weights, noise.has_one_unit)
         return Fit.of(self.pooled, self.cap, data, noise, n_filled)
 
     @property

@@ -31,16 +31,23 @@ class Noise:
     multipliers: Array  # which bring the centred rows into equal units
     variances: Array  # of the noise in each column of the weighted rows, in those
     ceiling: float  # the largest that one of those can be
+    has_one_unit: bool = False  # if so, every column counts as the average one
 
     @classmethod
-    def of(cls, data: Spreads, fractions: Array, weights: Array) -> "Noise":
-        # A filled value has no noise, which is no reason to scale its column up.
+    def of(
+        cls, data: Spreads, fractions: Array, weights: Array, has_one_unit: bool
+    ) -> "Noise":
+        variances, is_live = data.variances(weights), data.spreads > 0
         damping = np.maximum(data.kurtosis / _MOST_KURTOSIS, 1)
+        if has_one_unit:
+            variances, damping = data.averaged(variances), np.ones(len(damping))
+        # A filled value has no noise, which is no reason to scale its column up.
         damping = np.maximum(damping, la.reciprocal(data.coverage))
-        totals = (data.spreads > 0) / (np.maximum(fractions, _LEAST_SCALED) * damping)
-        multipliers = np.sqrt(totals * la.reciprocal(data.variances(weights)))
-        ceiling = float(1 / damping[data.spreads > 0].min())
-        return cls(fractions, weights, multipliers, fractions * totals, ceiling)
+        totals = is_live / (np.maximum(fractions, _LEAST_SCALED) * damping)
+        multipliers = np.sqrt(totals * la.reciprocal(variances))
+        ceiling = float(1 / damping[is_live].min())
+        variances = fractions * totals
+        return cls(fractions, weights, multipliers, variances, ceiling, has_one_unit)
 
     def level(self, data: Spreads) -> float:
         """That of the average value that was observed."""
@@ -77,6 +84,11 @@ def fractions_left(data: Spreads, noise: Noise, axes: Axes) -> Array:
     spare = (1 - la.column_squares(axes.vectors)) * (
         1 - len(axes.values) / data.freedom
     )
+    if noise.has_one_unit:
+        is_live = data.spreads > 0
+        left, totals, spare = (
+            x[is_live].mean() * is_live for x in (left, totals, spare)
+        )
     return np.clip(left * la.reciprocal(totals * spare), NO_NOISE, 1)
 
 

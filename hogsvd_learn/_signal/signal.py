@@ -55,10 +55,12 @@ def find_signal(
     n_components: int | None,
     refill: Refill | None = None,
     least: int = 1,
+    has_one_unit: bool = False,
 ) -> Signal:
     """Without ``n_components``, the axes that stand out, but at least ``least``.
 
-    ``refill`` gives the table again, with its gaps filled in from some axes.
+    ``refill`` gives the table again, with its gaps filled in from some axes. The
+    columns are standardised, unless the table ``has_one_unit``.
     """
     require_rank(n_components, min(data.width, data.freedom))
     cap, cap_reason = _cap(data)
@@ -66,7 +68,9 @@ def find_signal(
     pooled = PooledAxes(data, least, min(max(cap + 1, least), data.width))
 
     # To begin with, everything is taken for noise.
-    noise = Noise.of(data, np.ones(len(data.units)), np.ones(len(data.counts)))
+    noise = Noise.of(
+        data, np.ones(len(data.units)), np.ones(len(data.counts)), has_one_unit
+    )
     fit = _settled(Fit.of(pooled, cap, data, noise, 0), refill)
     require_rank(n_components, rank := len(fit.found.values))
     n_real = int(np.sum(fit.margins > 0))

@@ -99,6 +99,11 @@ class Spreads:
         observed = la.column_products(in_rows, scores**2)
         return observed / la.column_squares(scores)
 
+    def averaged(self, variances: Array) -> Array:
+        """The mean of the columns that vary, in the user's units, for each of them."""
+        sizes = (self.spreads > 0) * (self.units / self.units.max()) ** 2
+        return np.sum(variances * sizes) / self.width * la.reciprocal(sizes)
+
     def variances(self, weights: Array) -> Array:
         """Each column's, pooled with these weights on the classes."""
         pooled = np.einsum("i,ij->j", weights, self.squares) / self.freedom

@@ -76,9 +76,11 @@ class Regression:
 
     @property
     def _scales(self) -> Array:
-        """What standardises the columns, and gives them a total sum of squares of 1."""
-        data = self.data
-        return la.reciprocal(data.spreads) / np.sqrt(data.width * data.freedom)
+        """To a sum of squares of 1 in all, with the columns standardised if need be."""
+        data, variances = self.data, self.data.spreads**2
+        if self.view.signal.noise.has_one_unit:
+            variances = data.averaged(variances)
+        return np.sqrt(la.reciprocal(variances * data.width * data.freedom))
 
 
 def _denoised_fit(

@@ -13,6 +13,7 @@ from .._once import once
 from .._signal.rotation import varimax
 from .._signal.signal import Signal, find_signal
 from .._signal.training import Training
+from .components import are_components
 from .consensus import Versions
 from .noise import column_precisions, row_weights
 
@@ -41,7 +42,10 @@ class ViewSignal:
             is_narrow = _is_narrow(len(samples), training.data.width)
             n_spare = spare_axes(len(samples), training.data.width)
             refill = training.gappy.refilled if training.gappy else None
-            signal = find_signal(training.data, None, refill, max(n_spare, least))
+            has_one_unit = are_components(training.data)
+            signal = find_signal(
+                training.data, None, refill, max(n_spare, least), has_one_unit
+            )
         scores = np.zeros((n_samples, len(signal.axes)))
         scores[samples] = signal.scores / np.sqrt(signal.variances)
         n_tested = min(max(signal.n_real, n_spare), len(signal.axes))
