@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.decomposition import PCA, TruncatedSVD
 
+from hogsvd_learn._input.views import Views
+from hogsvd_learn._views.signal import ViewSignal
+
 from .. import helpers as h
 from ..estimators.test_multiview import fit
 from ..signal.test_noise import INDEPENDENT
@@ -30,7 +33,7 @@ FORMS = {
     "sparse": [sparse.csr_array(each) for each in COMPONENTS],
     "with a gap": [with_one_gap(each) for each in COMPONENTS],
     "uncentred": [
-        TruncatedSVD(80, random_state=0).fit_transform(X + 1) for X in TABLES
+        TruncatedSVD(24, random_state=0).fit_transform(X + 1) for X in TABLES
     ],
 }
 
@@ -42,6 +45,13 @@ def test_components_give_the_factors_of_the_tables(views, n_rows):
     model = fit(views, alpha=0.01, n_permutations=99)
     assert model.component_kinds_.tolist() == ["common"] * 4 + ["isolated"] * 4
     h.assert_same_span(model.transform(views)[:, :4], traits - traits.mean(axis=0), 0.2)
+
+
+def test_every_component_has_the_same_noise():
+    view = Views.read(COMPONENTS, None).views[0]
+    signal = ViewSignal.of(view, 400, 1).signal
+    noise = COMPONENTS[0][:, 6:].var(axis=0, ddof=1).mean()
+    assert_allclose(signal.noise.precisions(signal.data) ** -2, noise, rtol=0.05)
 
 
 def test_the_variance_explained_is_in_the_components_unit():
