@@ -1,17 +1,21 @@
 """Checks that views are about the same samples, and are those that fit saw."""
 
 from collections.abc import Sequence
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._linalg.routines import Array
 from .._warn import warn
 from .names import first_difference, is_reordered, row_names
+from .rows import Rows
 from .views import View, Views, refuse_transposed
 
 _LEAST_SHARED = 8  # with fewer samples, any two scores may well agree
+_MOST_IDENTIFIERS = 2  # more such columns are counts or ranks
 
 
 def check_labels_apply(given: Views, labels: Any) -> None:
@@ -19,6 +23,16 @@ def check_labels_apply(given: Views, labels: Any) -> None:
         raise ValueError(
             "The parameter views labels the columns of one table, but X is several. "
             "Leave it out, and give X as a dict to name the views."
+        )
+    columns = given.whole.columns if given.whole else None
+    if (
+        columns
+        and isinstance(labels, pd.Series)
+        and is_reordered(pd.Index(columns), labels.index)
+    ):
+        warn(
+            "views is indexed by the columns of X in another order, but they are "
+            "paired by position. Pass views.loc[X.columns]."
         )
 
 
@@ -35,6 +49,8 @@ def check_samples(given: Views, y: Any) -> None:
     worst = len(shared) - 1 - int(np.argmin(shared[::-1]))
     if shared[worst] < _LEAST_SHARED:
         _refuse_apart(given, given.views[worst], shared[worst])
+    if given.names is None or given.names.equals(pd.RangeIndex(given.n_samples)):
+        _review_identifiers(given)
     if given.names is not None and not given.whole:
         _review_row_numbers(given, given.names)
         _review_spellings(given, given.names)
@@ -85,6 +101,33 @@ def _review_row_numbers(given: Views, names: pd.Index) -> None:
             "the shorter ones are taken to lack the last samples. If that is wrong, "
             "index every view by sample, as read_csv does with index_col=0."
         )
+
+
+def _review_identifiers(given: Views) -> None:
+    """A column that numbers the samples would be taken for a measurement."""
+    suspects = [(view, j) for view in given.views for j in _identifiers(view.rows)]
+    for (first, i), (second, j) in combinations(suspects, 2):
+        is_in_both = np.isin(first.rows.X[:, i], second.rows.X[:, j])
+        if first is not second and is_in_both.mean() > 0.5:
+            name = (first.rows.columns or ())[i]
+            warn(
+                f"Column {name!r} of view {first.name!r} seems to number the samples, "
+                f"as does one of view {second.name!r}. But it counts as a measurement, "
+                "and the rows are matched by position. Make it the index of each view, "
+                f"with table.set_index({name!r}) or read_csv's index_col."
+            )
+            return
+
+
+def _identifiers(rows: Rows) -> list[int]:
+    """The named columns of distinct whole numbers, unless there are several."""
+    if not rows.columns or sparse.issparse(rows.X):
+        return []
+    with np.errstate(invalid="ignore"):
+        whole = np.flatnonzero((rows.X[:_LEAST_SHARED] % 1 == 0).all(axis=0))
+    found = (j for j in whole.tolist() if len(np.unique(rows.X[:, j])) == len(rows.X))
+    first = list(islice(found, _MOST_IDENTIFIERS + 1))
+    return first if len(first) <= _MOST_IDENTIFIERS else []
 
 
 def _review_spellings(given: Views, names: pd.Index) -> None:

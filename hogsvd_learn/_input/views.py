@@ -1,5 +1,6 @@
 """Several tables about the same samples, with their rows matched up."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -86,6 +87,13 @@ class Views:
 def tables_of(X: Any) -> dict[Any, Any] | None:
     """The views by name, less any that is None; or None if X is one table."""
     if is_from(X, "mudata"):
+        if X.axis == 1:
+            raise ValueError(
+                "This MuData has axis=1, so it holds groups of samples with the same "
+                "features, and not views of the same samples. Use FactorHOGSVD: join "
+                "them with adata = anndata.concat(X.mod, label='group'), and call "
+                "fit(adata, adata.obs['group'])."
+            )
         return dict(X.mod)
     if isinstance(X, list | tuple) and not any(_is_row(item) for item in X[:1]):
         X = dict(enumerate(X))
@@ -101,11 +109,10 @@ def _is_row(item: Any) -> bool:
 
 
 def sample_names(X: Any) -> Any:
-    """Those of all the views, in the order in which they first appear, or None."""
-    if (tables := tables_of(X)) is None or is_from(X, "mudata"):
-        names, tables = row_names(X), tables or {}
-    else:
-        names = None
+    """Those of all the views, in the order of ``pd.concat(views, axis=1)``, or None."""
+    if (tables := tables_of(X)) is None:
+        return row_names(X)
+    indexes = [X.obs_names] if is_from(X, "mudata") else []
     for view, table in tables.items():
         if (own := row_names(table)) is None:
             continue
@@ -120,8 +127,12 @@ def sample_names(X: Any) -> Any:
                 "repeated measurements first, with table.groupby(level=0).mean(), or "
                 "give each sample a name of its own."
             )
-        names = own if names is None else names.append(own[~own.isin(names)])
-    return names
+        indexes.append(own)
+    if not indexes:
+        return None
+    # pandas sorts a union of dates, and warns that later versions will not.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return pd.concat([pd.DataFrame(index=own) for own in indexes], axis=1).index
 
 
 @contextmanager

@@ -187,3 +187,59 @@ def test_transform_refuses_other_views_and_columns(X, message):
 def test_bad_parameters_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         fit(np.hstack(ARRAYS), **options)
+
+
+@pytest.mark.filterwarnings("ignore:Sorting by default")
+@pytest.mark.parametrize(
+    "index",
+    [pd.date_range("2020", periods=150), pd.RangeIndex(150), GENES.index],
+    ids=["dates", "numbers", "text"],
+)
+def test_the_scores_are_in_the_order_of_the_joined_views(index):
+    views = {"a": GENES.set_axis(index)[10:], "b": PROTEINS.set_axis(index)[:140]}
+    model = fit(views).set_output(transform="pandas")
+    joined = pd.concat(views, axis=1)
+    pd.testing.assert_frame_equal(
+        model.transform(views), model.transform(joined), check_freq=False
+    )
+
+
+def numbered(table, name, order):
+    return (
+        table.assign(**{name: 1001 + np.arange(150)}).iloc[order].reset_index(drop=True)
+    )
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+@pytest.mark.parametrize("wrap", [pd.DataFrame, pl.DataFrame])
+def test_a_column_that_numbers_the_samples_is_named(wrap, order):
+    views = numbered(GENES, "id", slice(None)), numbered(PROTEINS, "ID", order)
+    with pytest.warns(UserWarning, match=r"'id' of view 0.*set_index\('id'\)"):
+        fit([wrap(view) for view in views])
+
+
+def test_ranks_and_counts_are_not_taken_for_numbers_of_samples():
+    ranks = [view.rank().reset_index(drop=True) for view in (GENES, PROTEINS)]
+    counts = [
+        view.assign(n=np.arange(150) ** k)
+        for view, k in zip(VIEWS.values(), (2, 3), strict=False)
+    ]
+    with warnings.catch_warnings(action="error"):
+        fit(ranks)
+        fit([view.reset_index(drop=True) for view in counts])
+
+
+def test_views_that_name_the_columns_in_another_order_warn():
+    X = pd.concat(VIEWS.values(), axis=1)
+    labels = pd.Series(LABELS, X.columns).sort_index()
+    with pytest.warns(UserWarning, match=r"views.loc\[X.columns\]"):
+        fit(X, views=labels)
+    assert_allclose(fit(X, views=labels.loc[X.columns]).transform(X), EXPECTED)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_mudata_of_groups_is_sent_to_the_estimator_for_classes():
+    anndata, mudata = pytest.importorskip("anndata"), pytest.importorskip("mudata")
+    groups = {"young": anndata.AnnData(GENES[:70]), "old": anndata.AnnData(GENES[70:])}
+    with pytest.raises(ValueError, match=r"axis=1.*FactorHOGSVD"):
+        fit(mudata.MuData(groups, axis=1))
