@@ -18,6 +18,7 @@ from .._passes.within import WithinClasses
 
 # Products of values within this range neither overflow nor lose digits.
 _SAFE_SIZES = (1e-60, 1e60)
+_FAR_SQUARE = 13  # a narrow table's row is then wild if most of its values are far out
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Spreads:
     spreads: Array  # the pooled standard deviations; zero for a column left out
     kurtosis: Array
     # Each standardised row's sum of squares, over the number of columns. One value can
-    # add no more than 1, so that a large sum means that many are far out.
+    # add only so much, so that a large sum means that many are far out.
     row_sizes: Array
     row_codes: Array  # the classes, in the order of those
 
@@ -60,7 +61,9 @@ class Spreads:
         norms = rule.live_norms(norms, offsets)
         width = np.count_nonzero(norms)
         fourths, sizes, codes = rows.square_sums(
-            la.reciprocal(norms), np.square, partial(np.minimum, width)
+            la.reciprocal(norms),
+            np.square,
+            partial(np.minimum, max(width, _FAR_SQUARE)),
         )
         return cls(
             rows=rows,

@@ -23,5 +23,7 @@ def wild_rows(data: Spreads) -> Array:
     lost = np.bincount(data.row_codes[wild], minlength=len(data.counts))
     if not wild.size or (2 * lost >= data.counts).any():  # that is how the class varies
         return wild[:0]
+    if not np.ptp(np.delete(data.row_sizes, wild)):  # a rare flag, and nothing else
+        return wild[:0]
     data.rows.require_order(data.row_codes)
     return wild

@@ -78,3 +78,23 @@ def test_a_dozen_samples_mostly_show_a_strong_factor():
         ]
         found += "common" in MultiviewHOGSVD(random_state=0).fit(views).component_kinds_
     assert found >= 17
+
+
+@pytest.mark.parametrize("n_samples", [40, 200])
+@pytest.mark.parametrize("width", [1, 2, 5, 10])
+def test_a_wild_row_of_a_narrow_view_is_named_and_left_out(width, n_samples):
+    rng = np.random.default_rng(0)
+    trait = h.gaussian(rng, n_samples, 1)
+    views = [5 + trait + h.gaussian(rng, n_samples, k) / 2 for k in (20, width)]
+    views[1][0] *= 20
+    with pytest.warns(UserWarning, match="Row 0 of view 1 lies far beyond"):
+        scores = only_factor(views)
+    assert abs(np.corrcoef(scores[1:], trait[1:, 0])[0, 1]) > 0.9
+
+
+def test_the_few_ones_of_a_flag_are_not_wild():
+    rng = np.random.default_rng(0)
+    views = h.noisy_view(rng, h.gaussian(rng, 200, 1), 20), np.eye(200, 1)
+    with warnings.catch_warnings(action="error"):
+        model = MultiviewHOGSVD(random_state=0).fit(views)
+    assert model.mean_[-1] == pytest.approx(1 / 200)
