@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._input.names import row_names
+from .._signal.gaps import GappyTable
 from .._signal.signal import Signal
+from .._signal.spreads import Spreads
 from .._signal.training import Training
 from .._warn import warn
 from .constant_columns import warn_of_constant_columns
@@ -11,6 +15,7 @@ from .outliers import warn_of_wild_rows
 
 # With fewer rows, a class often seems to lack a factor that it has.
 _FEW_ROWS = 8
+_MOST_HIDDEN = 0.5  # of the values that were measured
 
 
 def review_classes(X: Any, training: Training, signal: Signal) -> None:
@@ -23,6 +28,8 @@ def review_classes(X: Any, training: Training, signal: Signal) -> None:
             "find and test the factors, because some class nearly or wholly lacks each "
             "of the others. To use more, drop the classes with the most gaps."
         )
+    elif training.gappy:
+        _warn_if_most_are_hidden(training.gappy, signal.data)
     if signal.margins.max() <= 0:
         warn(
             "No factor stands out from the noise: within the classes, the columns "
@@ -40,4 +47,17 @@ def review_classes(X: Any, training: Training, signal: Signal) -> None:
         warn(
             f"Class {label!r} has only {labels.counts.min()} rows, too few to show "
             "which factors it uses. Add rows, merge it with another, or drop it."
+        )
+
+
+def _warn_if_most_are_hidden(gappy: GappyTable, shown: Spreads) -> None:
+    """Every class is made as gappy as the worst, however small that one is."""
+    observed, labels = gappy.observed_counts.sum(axis=1), gappy.labels
+    hidden = 1 - shown.coverage.sum() * labels.counts.sum() / observed.sum()
+    if hidden > _MOST_HIDDEN:
+        label = labels.classes.tolist()[np.argmin(observed / labels.counts)]
+        warn(
+            f"{hidden:.0%} of the values were hidden, to give every class as many gaps "
+            f"as class {label!r} has, so weak factors may be missed. To use them, fit "
+            "without that class, or without its emptiest rows."
         )

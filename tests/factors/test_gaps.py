@@ -191,3 +191,14 @@ def test_one_level_for_each_row_of_mostly_missing_flags_is_one_factor():
     model = fit(X, y)
     assert model.component_kinds_.tolist() == ["common"]
     assert abs(np.corrcoef(model.transform(X)[:, 0], levels[:, 0])[0, 1]) > 0.98
+
+
+def test_hiding_most_values_for_one_class_is_said():
+    table, labels = make_factors([150, 150, 10], random_state=0)
+    is_gap = (labels == 2)[:, None] & (
+        np.random.default_rng(0).random(table.shape) < 0.7
+    )
+    with pytest.warns(
+        UserWarning, match=r"(6|7)\d% of the values were hidden.*class 2"
+    ):
+        fit(np.where(is_gap, np.nan, table), labels)
