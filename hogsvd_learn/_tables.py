@@ -81,3 +81,14 @@ class ComponentTable:
 def check_ranking(k: int, by: str) -> None:
     check_count(k, "k", optional=False)
     check_choice(by, "by", RANKINGS)
+
+
+def ranked_values(
+    by: str, patterns: Array, filters: Array, column_norms: Array
+) -> Array:
+    """What ``top_features`` ranks the columns by."""
+    if by == "pattern":
+        return patterns
+    return (
+        loadings(patterns, column_norms) if by == "loading" else filters * column_norms
+    )

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import has_fit_parameter
@@ -171,9 +170,8 @@ class _Comparison:
 
     def _partners(self, scores: Array, users: Array) -> tuple[Array, Array]:
         scores = self._unit(scores)
-        likeness = np.abs(la.matmul(self._scores.T, scores))
-        ours, theirs = linear_sum_assignment(likeness, maximize=True)
-        partners, agrees = np.zeros_like(self._scores), np.zeros(len(likeness))
+        ours, theirs = la.partners(self._scores, scores)
+        partners, agrees = np.zeros_like(self._scores), np.zeros(self._users.shape[1])
         partners[:, ours] = scores[:, theirs]
         agrees[ours] = (self._users[:, ours] == users[:, theirs]).all(axis=0)
         return partners, agrees

@@ -14,7 +14,7 @@ from .._factors.classes import FactorRequest, Factors, find_factors
 from .._factors.equal_gaps import comparable_signal
 from .._input import parameters
 from .._input.classes import encode_groups
-from .._input.labels import SKIPPED, Labels
+from .._input.labels import Labels
 from .._input.names import warn_if_reordered
 from .._input.rows import Rows
 from .._linalg.routines import Array, matmul, svd
@@ -193,7 +193,7 @@ class FactorHOGSVD(RowTransformer):
             signal, whole = comparable_signal(training, self.n_components, seeds[0])
             if groups is not None:
                 signal.data.rows.require_order(signal.codes)
-                groups = groups[training.labels.codes != SKIPPED]
+                groups = groups[training.is_used]
             shuffler = Shuffler.of(signal.codes, groups)
             request = self._request(pi, shuffler.bundled(seeds[0]), seeds[1:])
             found, total = find_factors(signal, whole, request)

@@ -18,7 +18,7 @@ from .._passes.table import project
 from .._progress import showing
 from .._signal.rotation import ROTATIONS
 from .._significance.null import Null, check_level
-from .._tables import ComponentTable, check_ranking, column_labels, loadings
+from .._tables import ComponentTable, check_ranking, column_labels, ranked_values
 from .._views.consensus import Versions, combined
 from .._views.groups import own_group, shared_groups
 from .._views.patterns import ViewFactors, in_columns
@@ -292,11 +292,7 @@ class MultiviewHOGSVD(BaseTransformer):
         self._require_fitted()
         check_ranking(k, by)
         names, norms = self.get_feature_names_out(), self._column_norms
-        ranked = {
-            "loading": loadings(self.components_, norms),
-            "pattern": self.components_,
-            "filter": self._filters * norms,
-        }[by]
+        ranked = ranked_values(by, self.components_, self._filters, norms)
         tables = []
         for factor, view in np.argwhere(self.membership_.T):
             own = np.flatnonzero(self._column_views == view)

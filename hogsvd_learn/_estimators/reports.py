@@ -14,7 +14,12 @@ from .._input.weights import class_scales
 from .._linalg.routines import Array
 from .._passes import statistics
 from .._passes.sources import source_of
-from .._tables import ComponentTable, check_ranking, column_labels, loadings
+from .._tables import (
+    ComponentTable,
+    check_ranking,
+    column_labels,
+    ranked_values,
+)
 from .._warn import warn
 
 # Coordinates have unit mean square in training; below this they are rounding.
@@ -121,10 +126,8 @@ class ReportsMixin:
         self._require_fitted()
         check_ranking(k, by)
         scores = self.components_
-        if by == "loading":
-            scores = loadings(self.components_, self._known_norms())
-        elif by == "filter":
-            scores = self.filters_ * self._known_norms()
+        if by != "pattern":  # which needs no norms
+            scores = ranked_values(by, scores, self.filters_, self._known_norms())
         return self._table().top_features(
             k,
             scores,

@@ -84,7 +84,7 @@ def as_positions(components: Any, names: Array) -> Any:
     if values.dtype == bool and values.shape == names.shape:
         return np.flatnonzero(values)
     if values.ndim == 1 and values.dtype.kind in "OU" and np.isin(values, names).all():
-        return np.flatnonzero(np.isin(names, values))
+        return pd.Index(names).get_indexer(values)
     return components
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.optimize import linear_sum_assignment
 
 from .memory import require_room
 
@@ -270,6 +271,11 @@ def column_products(a: Array, b: Array) -> Array:
 def unit_columns(a: Array) -> Array:
     """A column of zeros stays so."""
     return a * reciprocal(column_norms(a))
+
+
+def partners(a: Array, b: Array) -> tuple[Array, Array]:
+    """The positions that pair these columns, so that they are most alike in all."""
+    return linear_sum_assignment(np.abs(matmul(a.T, b)), maximize=True)
 
 
 def column_norms(a: Array) -> Array:

@@ -23,6 +23,7 @@ from .table import (
 )
 
 Measure = Callable[[Array], Array]  # of each value by itself
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,20 @@ class WithinClasses:
         return np.vstack(images), np.concatenate(codes)
 
     def square_sums(
-        self, scales: Array, in_columns: Measure, in_rows: Measure
+        self,
+        scales: Array,
+        in_columns: Measure,
+        in_rows: Measure,
+        columns: Array | slice = _ALL,
     ) -> tuple[Array, Array, Array]:
         """Measures of (A · scales)², summed in each column and in each row.
 
-        The rows' classes come third, as from ``project``.
+        The rows' classes come third, as from ``project``. Only ``columns`` are read.
         """
-        visit = partial(_square_sums, self.means, scales, in_columns, in_rows)
-        columns, rows, codes = zip(*self.source.reduce(visit, add), strict=True)
-        return np.sum(columns, axis=0), np.concatenate(rows), np.concatenate(codes)
+        means, scales = self.means[:, columns], scales[columns]
+        visit = partial(_square_sums, means, scales, in_columns, in_rows, columns)
+        sums, rows, codes = zip(*self.source.reduce(visit, add), strict=True)
+        return np.sum(sums, axis=0), np.concatenate(rows), np.concatenate(codes)
 
     def normal_equations(self, filters: Array, roots: Array) -> tuple[Array, Array]:
         """ZᵀZ and (Z · roots)ᵀA, where Z is A @ filters.T · roots.
@@ -107,15 +113,20 @@ class WithinClasses:
 
 
 def _square_sums(
-    means: Array, scales: Array, in_columns: Measure, in_rows: Measure, table: Table
+    means: Array,
+    scales: Array,
+    in_columns: Measure,
+    in_rows: Measure,
+    chosen: Array | slice,
+    table: Table,
 ) -> list[tuple[Array, Array, Array]]:
     sums_of = _sparse_square_sums if sparse.issparse(table.X) else _dense_square_sums
-    columns, rows = np.zeros(table.shape[1]), [np.empty(0)]
-    step = CACHED_VALUES // table.shape[1]
+    columns, rows = np.zeros(len(scales)), [np.empty(0)]
+    step = CACHED_VALUES // len(scales)
     if sparse.issparse(table.X):
         step = BLOCK_VALUES // 4 * table.shape[0] // max(table.X.nnz, 1)
     for part in la.slices(table.shape[0], step):
-        block = table.subset(part).without_skipped()
+        block = Table(table.X[part][:, chosen], table.codes[part]).without_skipped()
         of_columns, of_rows = sums_of(block, means, scales, in_columns, in_rows)
         columns += of_columns
         rows.append(of_rows)

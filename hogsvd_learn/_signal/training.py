@@ -24,12 +24,14 @@ class Training:
 
     @classmethod
     def of(cls, rows: Rows, labels: Labels) -> "Training":
-        is_gappy, wild = has_gaps(rows.X), np.empty(0, np.intp)
-        if is_gappy:
-            rows, labels, is_gappy = _without_empty_lines(rows, labels)
+        varies, wild = None, np.empty(0, np.intp)
+        if has_gaps(rows.X):
+            rows, labels, varies = _without_empty_lines(rows, labels)
         while True:  # one wild row can hide a lesser one
             used = np.flatnonzero(labels.codes != SKIPPED)
-            gappy = _gappy(rows, labels, used) if is_gappy else None
+            if varies is not None and wild.size:
+                varies = varying_columns(rows.X[used])[0]
+            gappy = None if varies is None else _gappy(rows, labels, used, varies)
             if gappy:
                 data = gappy.without_signal()
             else:
@@ -39,6 +41,10 @@ class Training:
             labels, wild = _without(labels, found), np.append(wild, found)
 
     @property
+    def is_used(self) -> Array:
+        return self.labels.codes != SKIPPED
+
+    @property
     def spreads(self) -> Array:
         """The pooled standard deviations of the observed values, in their own units."""
         if self.gappy:
@@ -46,18 +52,23 @@ class Training:
         return self.data.spreads * self.data.units
 
 
-def _without_empty_lines(rows: Rows, labels: Labels) -> tuple[Rows, Labels, bool]:
-    """Empty rows are skipped, and idle columns made constant. Are any gaps left?"""
+def _without_empty_lines(
+    rows: Rows, labels: Labels
+) -> tuple[Rows, Labels, Array | None]:
+    """Empty rows are skipped. If that leaves no gap, idle columns are made constant.
+
+    Otherwise the columns that vary come third.
+    """
     check_finite(rows.X, rows.columns, allow_nan=True)
     varies, values = varying_columns(rows.X)
     is_gap = np.isnan(rows.X)[:, varies]
     empty_rows = is_gap.all(axis=1) & varies.any()
     labels = _without(labels, np.flatnonzero(empty_rows))
     if is_gap[~empty_rows].any():
-        return rows, labels, True
+        return rows, labels, varies
     if not varies.all():
         rows = replace(rows, X=np.where(varies, rows.X, values))
-    return rows, labels, False
+    return rows, labels, None
 
 
 def _without(labels: Labels, rows: Array) -> Labels:
@@ -72,7 +83,7 @@ def _without(labels: Labels, rows: Array) -> Labels:
     return labels.restricted_to(np.flatnonzero(is_used))
 
 
-def _gappy(rows: Rows, labels: Labels, used: Array) -> GappyTable:
+def _gappy(rows: Rows, labels: Labels, used: Array, varies: Array) -> GappyTable:
     X = rows.X if len(used) == len(rows.X) else rows.X[used]
     kept = Labels.of(labels.classes, labels.codes[used], None)
-    return GappyTable(X, ~np.isnan(X) & varying_columns(X)[0], kept, rows.eps)
+    return GappyTable(X, ~np.isnan(X) & varies, kept, rows.eps)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, stats
-from scipy.optimize import linear_sum_assignment
 
 from .._extensions.refinement import refined
 from .._extensions.shrinkage import with_noise
@@ -17,7 +16,7 @@ from .._linalg.routines import Array
 from .._signal.rotation import varimax
 from .consensus import Versions, aligned
 from .sharing import shared_part
-from .signal import ViewSignal, centred_on
+from .signal import ViewSignal
 
 _FLOOR = 0.05  # added to each view's share of every direction
 _CHANCE = 1e-3  # that a view seems to use a factor that it has nothing to do with
@@ -57,13 +56,13 @@ def shared_groups(
         return []
     factors = _parted(views, found)
     membership, groups = _membership(views, factors), []
-    pvalues = pvalues[_partners(factors, found)]
+    pvalues = pvalues[la.partners(factors, found)[1]]
     for pattern in np.unique(membership[:, membership.any(axis=0)], axis=1).T:
         users = {int(i): views[i] for i in np.flatnonzero(pattern)}
         chosen = (pattern == membership.T).all(axis=1)
         own = _mean_version(list(users.values()), factors[:, chosen])
         turned = _turned(list(users.values()), own, rotation)
-        places = _partners(turned, own)
+        places = la.partners(turned, own)[1]
         versions = {
             i: la.unit_columns(view.fitted_to(turned)) for i, view in users.items()
         }
@@ -124,7 +123,7 @@ def _membership(views: list[ViewSignal], factors: Array) -> Array:
         others = np.zeros(factors.shape)
         for other, version in zip(views, versions, strict=True):
             if other is not view:
-                others += centred_on(version, view.has_sample & other.has_sample)
+                others += _centred_on(version, view.has_sample & other.has_sample)
         fits[i], chances[i] = _prediction(view, others)
     membership = (chances < _CHANCE) & (fits > _LEAST_USE * fits.max(axis=0))
     # The test has shown that two views share it, though perhaps too faintly to matter.
@@ -163,9 +162,10 @@ def _turned(users: list[ViewSignal], factors: Array, rotation: str | None) -> Ar
     )
 
 
-def _partners(scores: Array, others: Array) -> Array:
-    """For each of these columns, a different one of the others that is most like it."""
-    return linear_sum_assignment(np.abs(la.matmul(scores.T, others)), maximize=True)[1]
+def _centred_on(scores: Array, has_sample: Array) -> Array:
+    """Centred on these samples, and zero for the others."""
+    mean = la.weighted_sum(scores, has_sample / max(has_sample.sum(), 1))
+    return (scores - mean) * has_sample[:, None]
 
 
 def _mean_version(users: list[ViewSignal], factors: Array) -> Array:

@@ -159,8 +159,8 @@ def _filters(
     scorer = ViewScorer.of(fit.mean, fit.patterns, view.precisions)
     found = scorer.versions(view.training.rows.X, None)
     values, votes = np.zeros((2, *scores.shape))
-    values[view.samples] = found.values[view.rows_used]
-    votes[view.samples] = found.votes[view.rows_used]
+    values[view.samples] = found.values[view.training.is_used]
+    votes[view.samples] = found.votes[view.training.is_used]
     norms = la.column_norms(first.values) * np.sqrt(votes[view.samples].mean(axis=0))
     scales = norms * la.reciprocal(la.column_norms(values))
     return scorer.filters * scales[:, None], Versions(values * scales, votes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._input.labels import SKIPPED, Labels
+from .._input.labels import Labels
 from .._input.views import View, in_view
 from .._linalg import routines as la
 from .._linalg.routines import Array
@@ -38,7 +38,7 @@ class ViewSignal:
         codes = np.zeros(len(view.samples), np.int8)
         with in_view(view.name):
             training = Training.of(view.rows, Labels.of(np.zeros(1), codes, None))
-            samples = view.samples[training.labels.codes != SKIPPED]
+            samples = view.samples[training.is_used]
             is_narrow = _is_narrow(len(samples), training.data.width)
             n_spare = spare_axes(len(samples), training.data.width)
             refill = training.gappy.refilled if training.gappy else None
@@ -54,10 +54,6 @@ class ViewSignal:
     @once
     def has_sample(self) -> Array:
         return np.isin(np.arange(len(self.scores)), self.samples)
-
-    @property
-    def rows_used(self) -> Array:
-        return self.training.labels.codes != SKIPPED
 
     @property
     def tested(self) -> Array:
@@ -122,9 +118,3 @@ def spare_axes(n_samples: int, width: int) -> int:
     """How many axes of such a view are tested, even if they do not stand out."""
     count = _is_narrow(n_samples, width) * n_samples // _SAMPLES_AN_AXIS
     return int(np.clip(count, 1, min(_MOST_SPARE, width)))
-
-
-def centred_on(scores: Array, has_sample: Array) -> Array:
-    """Centred on these samples, and zero for the others."""
-    mean = la.weighted_sum(scores, has_sample / max(has_sample.sum(), 1))
-    return (scores - mean) * has_sample[:, None]

@@ -1,7 +1,6 @@
 """Columns that one class seems not to have measured, although they hold numbers."""
 
 from functools import partial
-from operator import add
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from .._input.missing import name_columns
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.sources import source_of
-from .._passes.table import Table
 from .._passes.within import WithinClasses
 from .._signal.noise import NO_NOISE, Noise
 from .._signal.signal import Signal
@@ -50,21 +48,14 @@ def _constant_columns(training: Training, noise: Noise) -> Array:
     suspects = np.flatnonzero((sizes > 1).any(axis=0))
     chances, size = np.ones(len(data.units)), sizes.max(axis=0)[suspects]
     if suspects.size:
-        values = data.rows.means[sizes.argmax(axis=0)[suspects], suspects]
-        units, spreads = data.units[suspects], data.spreads[suspects]
-        visit = partial(_n_differing, suspects, values * units, 1 / (spreads * units))
-        n_differing = source_of(training.rows, labels).reduce(visit, add)
+        values = data.rows.means[sizes.argmax(axis=0), np.arange(len(data.units))]
+        values = np.tile(values * data.units, (len(sizes), 1))
+        rows = WithinClasses.of(source_of(training.rows, labels), labels.codes, values)
+        scales = la.reciprocal(data.spreads * data.units)
+        n_differing = rows.square_sums(
+            scales, partial(np.less, _SAME), np.sign, suspects
+        )[0]
         # How likely it is that so many rows agree, if they take the value as others do.
         n_others = np.broadcast_to(observed, sizes.shape).sum(axis=0)[suspects] - size
         chances[suspects] = (1 - n_differing / (n_others + 1)) ** (size - 1)
     return (sizes > 1) & (chances < _CHANCE / sizes.size)
-
-
-def _n_differing(columns: Array, values: Array, scales: Array, table: Table) -> Array:
-    """For each of these columns, how many rows do not have its value."""
-    counts = np.zeros(len(columns))
-    for block in table.row_blocks(1):
-        codes = np.zeros_like(block.codes)
-        rows = WithinClasses(Table(block.X[:, columns], codes), codes, values[None])
-        counts += rows.square_sums(scales, partial(np.less, _SAME), np.sign)[0]
-    return counts

@@ -10,6 +10,7 @@ from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.classes import encode
 from .._input.labels import read_labelled
+from .._input.parameters import as_positions
 from .._linalg.routines import Array
 from .._passes.sources import source_of
 from .._passes.statistics import require_finite
@@ -157,9 +158,7 @@ def _of_views(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:
 
 
 def _checked_pair(components: Any, names: Array) -> Array:
-    pair, count = np.asarray(components), len(names)
-    if pair.ndim == 1 and pair.dtype.kind in "OU" and np.isin(pair, names).all():
-        pair = pd.Index(names).get_indexer(pair)
+    pair, count = np.asarray(as_positions(components, names)), len(names)
     is_valid = pair.shape == (2,) and pair.dtype.kind in "iu"
     if not (is_valid and -count <= pair.min() and pair.max() < count):
         raise ValueError(
