@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._linalg import routines as la
+from .._linalg.routines import Array
 from .._passes.table import Table
 from .._signal.spreads import Spreads
 
@@ -21,18 +22,21 @@ def are_components(data: Spreads) -> bool:
     """
     table = data.rows.source
     assert isinstance(table, Table)
-    # If the rows were not centred, the first component holds their mean.
-    columns = np.flatnonzero(data.spreads)[1 : _MOST_COLUMNS + 1]
+    columns = np.flatnonzero(data.spreads)[:_MOST_COLUMNS]
     if len(columns) < 2:
         return False
     values = Table(table.X[:, columns], table.codes).without_skipped().X
     values = values.toarray() if sparse.issparse(values) else values
-    values = la.unit_columns(values - data.rows.means[:, columns])
-    pairs = np.tril_indices(len(columns), -1)
-    # Each pair's squared correlation, and what it would be under random signs.
+    kurtosis = data.kurtosis[columns].mean()
+    # Those of a truncated SVD are orthogonal about zero, and not about their means.
+    origins = data.rows.means[:, columns], np.zeros(1)
+    return any(_are_orthogonal(values - origin, kurtosis) for origin in origins)
+
+
+def _are_orthogonal(values: Array, kurtosis: float) -> bool:
+    values, pairs = la.unit_columns(values), np.tril_indices(values.shape[1], -1)
+    # Each pair's squared cosine, and what it would be under random signs.
     squares, chance = la.gram(values)[pairs] ** 2, la.gram(values**2)[pairs]
     # Heavy tails let those squares vary more.
-    variance = 2 + np.mean(data.kurtosis[columns] - 3) ** 2 / len(values)
-    return bool(
-        np.sum(chance - squares) > _CLEARLY * np.sqrt(variance) * la.norm(chance)
-    )
+    spread = np.sqrt(2 + (kurtosis - 3) ** 2 / len(values)) * la.norm(chance)
+    return bool(np.sum(chance - squares) > _CLEARLY * spread)
