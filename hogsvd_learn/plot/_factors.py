@@ -17,6 +17,7 @@ from . import _canvas as canvas
 _CELL = (0.42, 0.27)  # inches
 _LETTER = 0.07  # the width of a small one
 _LINE = 0.15  # the height of one of its lines
+_MOST_OF_A_VIEW = 4  # of its own factors, or they would crowd out the shared ones
 _SIGNS = {1: "+", 0: "", -1: "−"}
 
 
@@ -91,7 +92,8 @@ class FactorDisplay:
         model : fitted FactorHOGSVD or MultiviewHOGSVD
         components : str or list, optional
             The factors to draw: a kind, their positions or names, or a boolean for
-            each, such as ``component_stability(...)["correlation"] > 0.7``.
+            each, such as ``component_stability(...)["correlation"] > 0.7``. For views,
+            the default is the shared factors, and then up to four of each view's own.
         max_factors : int, default=30
             The most to draw. If there are more, the first few of each kind are drawn.
         n_features : int, default=3
@@ -115,8 +117,12 @@ class FactorDisplay:
                 "components picks no factor, so there is nothing to draw. See "
                 "describe() for those that there are."
             )
-        kinds = np.unique(model.component_kinds_[chosen], return_inverse=True)[1]
-        shown = chosen[np.sort(classes_in_turn(kinds)[:max_factors])]
+        if has_views and components is None:
+            ranking = _shared_then_own(model.membership_)
+        else:
+            kinds = np.unique(model.component_kinds_[chosen], return_inverse=True)[1]
+            ranking = classes_in_turn(kinds)
+        shown = chosen[np.sort(ranking[:max_factors])]
         by_factor = model.top_features(n_features).groupby("component")
         tops = [
             by_factor.get_group(name) for name in model.get_feature_names_out()[shown]
@@ -217,3 +223,11 @@ class FactorDisplay:
         bar.set_label(label, fontsize="small")
         scale.locator_params(axis="x", nbins=min(2 + len(self.class_names) // 2, 5))
         scale.tick_params(labelsize="small")
+
+
+def _shared_then_own(membership: Array) -> Array:
+    is_own = membership.sum(axis=0) == 1
+    is_early = (np.cumsum(membership & is_own, axis=1) <= _MOST_OF_A_VIEW) & membership
+    own = np.flatnonzero(is_own & is_early.any(axis=0))
+    in_turn = own[classes_in_turn(membership[:, own].argmax(axis=0))]
+    return np.concatenate([np.flatnonzero(~is_own), in_turn])

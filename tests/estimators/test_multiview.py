@@ -331,3 +331,22 @@ def test_a_rotated_factor_explains_what_it_would_by_itself():
     # It has 0.8 of its own half of the columns, and 0.7² of that in the other.
     ratios = fit(views, rotation="varimax").explained_variance_ratio_
     assert_allclose(ratios, 0.4 * (1 + 0.7**2), atol=0.04)
+
+
+def test_one_views_own_factors_do_not_crowd_out_the_shared_ones():
+    rng = np.random.default_rng(0)
+    traits = h.gaussian(rng, 300, 28)
+    views = [
+        h.noisy_view(rng, traits[:, 1:], 300),
+        h.noisy_view(rng, traits[:, :4], 100),
+    ]
+    model = fit(views, alpha=0.01, n_permutations=99)
+
+    def counts(**options):
+        display = plot.FactorDisplay.from_estimator(model, **options)
+        users = display.membership.T.tolist()
+        return [users.count(each) for each in ([1, 1], [1, 0], [0, 1])]
+
+    assert counts() == [3, 4, 1]
+    assert counts(max_factors=5) == [3, 1, 1]
+    assert counts(components="isolated") == [0, 24, 1]
