@@ -44,6 +44,16 @@ def simulate(
     return views, Factors(scores.T, MEMBERSHIP)
 
 
+def subjects(count: int) -> list[NDArray]:
+    """Views of 500 × 40, with three factors in common and two of their own each."""
+    draw = np.random.default_rng(0).standard_normal
+    shared = draw((500, 3))
+    return [
+        np.c_[shared, draw((500, 2))] @ draw((5, 40)) / 2 + draw((500, 40))
+        for _ in range(count)
+    ]
+
+
 def apart(seed: int, views: list[NDArray], most: int) -> list[NDArray]:
     """Up to ``most`` real samples of each view, drawn so that nothing is shared."""
     return [planted.dealt(10 * seed + i, X, most)[0] for i, X in enumerate(views)]

@@ -5,7 +5,7 @@ The peers need `pip install mofapy2 seaborn` and `pip install --no-deps mvlearn`
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -31,13 +31,14 @@ KNOWN = {
     "scmt": ["culture"],
     "cll_drugs_mutations": ["ighv", "trisomy12"],
 }
+N_COMPONENTS = (50, 100)
 MOFA_USE = 0.02  # of a view's variance, above which MOFA+'s factor counts as used
 
 
 def load(name: str, data: Path) -> tuple[Views, pd.DataFrame]:
     with np.load(data / f"{name}.npz") as file:
         views = [file[k].astype(float) for k in file if f"{k}_features" in file]
-        return views, pd.DataFrame({key: file[key] for key in KNOWN[name]})
+        return views, pd.DataFrame({key: file[key] for key in KNOWN.get(name, ())})
 
 
 def standardised(views: Views) -> Views:
@@ -99,9 +100,13 @@ def recoveries(tables: dict[str, Views]) -> Iterator[list[str]]:
             yield recovery(f"planted in {name}, {most} samples", make)
 
 
+def shares_a_factor(views: Views) -> bool:
+    return ours(views).membership.sum(axis=0).max(initial=0) > 1
+
+
 def false_sharing(tables: dict[str, Views]) -> str:
     found = [
-        ours(planted_views.apart(seed, views, most)).membership.sum(axis=0).max() > 1
+        shares_a_factor(planted_views.apart(seed, views, most))
         for views in tables.values()
         for most in (150, 50)
         for seed in range(100, 150)
@@ -123,6 +128,26 @@ def best_r2(found: Factors, labels: pd.Series) -> str:
     ratios = scores.groupby(labels).transform("mean").var() / scores.var()
     is_shared = found.membership[:, ratios.argmax()].sum() > 1
     return f"{ratios.max():.2f}" + ("" if is_shared else "\\*")
+
+
+def from_components(names: Iterable[str], data: Path) -> Iterator[list[str]]:
+    """The known label's R² with each view as its principal components."""
+    for name in names:
+        views, labels = load(name, data)
+        for k in N_COMPONENTS:
+            reduced = [PCA(k, random_state=0).fit_transform(X) for X in views]
+            mixed = [views[0], *reduced[1:]]
+            scores = [best_r2(ours(V), labels.iloc[:, 0]) for V in (reduced, mixed)]
+            false = sum(
+                shares_a_factor(
+                    [
+                        np.random.default_rng([seed, i]).permutation(X)
+                        for i, X in enumerate(reduced)
+                    ]
+                )
+                for seed in range(50)
+            )
+            yield [f"{name}, {k} components", *scores, f"{false} of 50"]
 
 
 def predictions(tables: dict[str, Views]) -> Iterator[list[str]]:
@@ -157,12 +182,15 @@ def predicted(views: Views, hidden: int, is_new: NDArray) -> Views:
     return [guess + mean for guess in guesses]
 
 
-def times(views: Views) -> Iterator[list[str]]:
+def times(data: Path) -> Iterator[list[str]]:
     def fit(views: Views) -> measure.Work:
         return partial(MultiviewHOGSVD(random_state=0).fit, views)
 
-    peer = partial(mofa_model, standardised(views))
-    yield compare("brca_jive", fit(views), "MOFA+", peer, repeats=3)
+    cases = {name: load(name, data)[0] for name in ("brca_jive", "sentence_views")}
+    cases["30 views of 500 × 40"] = planted_views.subjects(30)
+    for name, views in cases.items():
+        peer = partial(mofa_model, standardised(views))
+        yield compare(name, fit(views), "MOFA+", peer, repeats=3)
     for n_samples, widths in (
         (1000, (2000, 5000)),
         (10_000, (200, 500)),
@@ -189,9 +217,16 @@ def main() -> None:
         print(false_sharing(tables))
         measure.print_table(["hidden view", *names[:2], "ridge"], predictions(tables))
         measure.print_table(["known answer", *names], known_answers(options.data))
+        header = [
+            "views",
+            "R²",
+            "… beside one full table",
+            "shared when shuffled apart",
+        ]
+        measure.print_table(header, from_components(tables, options.data))
     if options.only != "recovery":
         header = ["views", "time", "beside", "its time", "ratio", "MB, ours / its"]
-        measure.print_table(header, times(tables["brca_jive"]))
+        measure.print_table(header, times(options.data))
 
 
 if __name__ == "__main__":

@@ -34,9 +34,12 @@ def test_examples_give_the_output_and_the_figure_shown(page):
             assert printed == (example["output"] or ""), example["code"]
             assert len(plt.get_fignums()) == bool(example["figure"]), example["code"]
     except ModuleNotFoundError as error:
-        if error.name != "anndata":  # which CI removes, to try the newest pandas
+        if error.name not in (
+            "anndata",
+            "mudata",
+        ):  # which CI removes, to try the newest pandas
             raise
-        pytest.skip("The page's last example needs anndata.")
+        pytest.skip("The page's last examples need anndata.")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

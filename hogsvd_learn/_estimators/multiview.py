@@ -80,8 +80,9 @@ class MultiviewHOGSVD(BaseTransformer):
         zero in a view that does not use the factor.
     explained_variance_ratio_ : ndarray of shape (n_views, n_components)
         The fraction of a view's variance that a factor explains by itself, which is its
-        mean squared correlation with the columns. It is 0 if the view does not use the
-        factor. Rotated factors may correlate, so the fractions need not add up.
+        mean squared correlation with the columns. Principal components count by their
+        variance. It is 0 if the view does not use the factor. Rotated factors may
+        correlate, so the fractions need not add up.
     total_explained_variance_ratio_ : ndarray of shape (n_views,)
         The fraction that all the factors explain together.
     mean_ : ndarray of shape (n_features,)
