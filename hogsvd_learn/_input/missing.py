@@ -9,9 +9,8 @@ from .._linalg.routines import Array
 _MOST_NAMED = 5
 REMEDY = (
     "Drop those rows or columns, or leave those values as NaN for FactorHOGSVD or "
-    "MultiviewHOGSVD, in a dense array or a data frame that is in memory. A "
-    "SimpleImputer will do for a classifier's features, but filled values can pass for "
-    "a finding."
+    "MultiviewHOGSVD, in a dense array or a data frame that is in memory. Values that "
+    "you fill in yourself can pass for a finding."
 )
 
 
