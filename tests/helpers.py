@@ -12,6 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import subspace_angles
 
+from hogsvd_learn._input.views import Views
+from hogsvd_learn._views.signal import Study, ViewSignal
+
 
 def gaussian(rng, *shape, is_complex=False):
     real = rng.standard_normal(shape)
@@ -169,3 +172,9 @@ def peak_bytes(work):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def view_signals(tables):
+    given = Views.read(tables, None)
+    study = Study(np.arange(given.n_samples), np.empty((given.n_samples, 0)))
+    return [ViewSignal.of(view, study, 1) for view in given.views]

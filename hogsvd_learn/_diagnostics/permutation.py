@@ -17,6 +17,7 @@ from .._linalg.routines import Array
 from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.permutation import PermutationTestResult
 from .._significance.shuffles import Shuffler
+from .._warnings.repeats import are_repeated, warn_of_repeats
 from .refits import Refits
 
 
@@ -49,8 +50,9 @@ def permutation_test(
         whole.
     groups : array-like of shape (n_samples,), optional
         The subject or batch of each row. Pass it whenever several rows come from one.
-        If each group has a single label, whole groups swap labels. Otherwise the labels
-        are shuffled within each group.
+        If each group has a single label, whole groups swap labels, and none brings more
+        rows than the one that it replaces. Otherwise the labels are shuffled within
+        each group.
     n_permutations : int, default=199
         How many times to shuffle the labels. It must be at least ``1 / alpha - 1``. No
         p-value can be below ``1 / (n_permutations + 1)``.
@@ -104,6 +106,8 @@ def permutation_test(
         model._replace_state(state)
     model.set_params(random_state=given)
     warn_of_groups(shuffler, alpha)
+    if groups is None and lengths.max() == 1 and are_repeated(rows, labels):
+        warn_of_repeats()
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
     request = replace(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import has_fit_parameter
@@ -14,11 +15,15 @@ from .._estimators.base import BaseTransformer, checked_generator
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.classes import encode_groups, keys_of
+from .._input.columns import is_from
+from .._input.covariates import coded, take_covariates
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.parameters import check_count
+from .._input.view_covariates import coded_samples
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._passes.design import Design
 from .._passes.statistics import indicator
 from .._progress import in_parallel
 from .._signal.wild_rows import beyond_the_rest
@@ -87,7 +92,7 @@ def component_stability(
     _check_estimator(estimator)
     check_count(n_splits, "n_splits", optional=False)
     generator = checked_generator(random_state)
-    table, labels, groups = _samples(estimator, X, y, groups)
+    table, labels, groups, covariates = _samples(estimator, X, y, groups)
     scores = np.asarray(estimator.transform(X), float)
     splits = [halves(labels, groups, generator) for _ in range(n_splits)]
 
@@ -96,7 +101,9 @@ def component_stability(
         model.set_params(random_state=int(generator.randint(2**31)))
     data = table, labels.classes[labels.codes], groups
     is_centred = getattr(estimator, "_centres_classes", False)
-    comparison = _Comparison(scores, estimator._users, labels.codes * is_centred)
+    comparison = _Comparison(
+        scores, estimator._users, labels.codes * is_centred, covariates
+    )
     tasks = (delayed(comparison.of_split)(model, data, split) for split in splits)
     outcomes = in_parallel(tasks, n_jobs)
     correlations, agreements = zip(
@@ -122,22 +129,34 @@ def _check_estimator(estimator: Any) -> None:
 
 def _samples(
     estimator: Any, X: Any, y: Any, groups: Any
-) -> tuple[Any, Labels, Array | None]:
-    """X as something that positions index, its labels, and its groups' numbers."""
+) -> tuple[Any, Labels, Array | None, Array]:
+    """X as something that positions index, its labels, groups and coded covariates."""
+    coding = getattr(estimator, "_covariates", None)
     if isinstance(estimator, MultiviewHOGSVD):
         table = estimator._fitted_views(X)
         labels = Labels.of(np.array(["samples"]), np.zeros(table.n_samples, int), None)
-        groups = table.in_order(groups)
+        groups, covariates = table.in_order(groups), coded_samples(table, coding)
     else:
-        rows, labels = read_labelled(X, y, None, in_memory_for="component_stability")
+        read = estimator._adjusted_rows
+        rows, labels = read_labelled(
+            X, y, None, in_memory_for="component_stability", read=read
+        )
         weighted, table = labels.weighted_by(estimator._class_weight), rows.X
         _check_classes(estimator.classes_, weighted.classes)
         warn_if_reordered(X, groups, "groups")
-    return (
-        table,
-        labels,
-        None if groups is None else encode_groups(groups, len(labels.codes)),
-    )
+        covariates = np.empty((len(labels.codes), 0))
+        if coding:  # each half must find them in X, and fit their effects itself
+            table = sparse.csr_array(X) if sparse.issparse(X) else X
+            covariates = coded(take_covariates(X, coding["names"])[1], coding)
+    if groups is not None:
+        groups = encode_groups(groups, len(labels.codes))
+    return table, labels, groups, covariates
+
+
+def _rows_of(X: Any, rows: Array) -> Any:
+    if isinstance(X, pd.DataFrame):
+        return X.iloc[rows]
+    return X.take(rows) if is_from(X, "pyarrow") else X[rows]
 
 
 def _check_classes(fitted: Array, given: Array) -> None:
@@ -151,12 +170,16 @@ def _check_classes(fitted: Array, given: Array) -> None:
 class _Comparison:
     """The estimator's components, which each half's are paired with."""
 
-    def __init__(self, scores: Array, users: Array, centring: Array) -> None:
+    def __init__(
+        self, scores: Array, users: Array, centring: Array, covariates: Array
+    ) -> None:
         # A wild row would make all scores correlate.
         sizes = la.column_squares(scores.T)
         wild = beyond_the_rest(sizes / (sizes.mean() or 1))
         self._rows = np.delete(np.arange(len(scores)), wild)
         self._centring, self._users = centring[self._rows], users
+        # A half cannot subtract a batch that it has not seen, so all are taken out.
+        self._basis = Design.of(self._centring, covariates[self._rows]).basis
         self._scores = self._unit(scores)
 
     def of_split(
@@ -180,6 +203,7 @@ class _Comparison:
         scores, counts = scores[self._rows], np.bincount(self._centring)
         means = indicator(self._centring, len(counts)) @ scores / counts[:, None]
         scores -= means[self._centring]
+        scores -= la.matmul(self._basis, la.matmul(self._basis.T, scores))
         return la.unit_columns(scores)
 
 
@@ -191,7 +215,7 @@ def _refitted(model: Any, data: tuple, half: Array) -> tuple[Array, Array]:
     # The user has seen the fit's warnings, and the rest are of the halving.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         try:
-            fitted = clone(model).fit(X[half], y[half], **extras)
+            fitted = clone(model).fit(_rows_of(X, half), y[half], **extras)
         except ValueError as error:
             raise ValueError(
                 f"The estimator cannot be fitted on half the rows. {error}"

@@ -41,7 +41,7 @@ from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state
 
 # Raise this, and migrate in formats.py, whenever the fitted state changes shape.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class BaseTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

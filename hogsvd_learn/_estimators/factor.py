@@ -14,11 +14,21 @@ from .._factors.classes import FactorRequest, Factors, find_factors
 from .._factors.equal_gaps import comparable_signal
 from .._input import parameters
 from .._input.classes import encode_groups
-from .._input.labels import Labels
+from .._input.covariates import (
+    Coding,
+    checked_names,
+    coded,
+    covariate_state,
+    fit_coding,
+    take_covariates,
+)
+from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.rows import Rows
 from .._linalg.routines import Array, matmul, svd
 from .._method.spectrum import isolation_of_shares, largest_deviation, tau_of_deviation
+from .._passes.design import without_effects
+from .._passes.table import output_dtype
 from .._progress import showing
 from .._signal.gaps import filled_rows, has_gaps
 from .._signal.rotation import ROTATIONS
@@ -28,6 +38,7 @@ from .._signal.training import Training
 from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.shuffles import Shuffler
 from .._warnings.factors import review_classes
+from .._warnings.repeats import has_repeats, warn_of_repeats
 from .base import checked_generator
 from .tabular import RowTransformer
 
@@ -79,6 +90,11 @@ class FactorHOGSVD(RowTransformer):
         differ. Set it to get the same result each time.
     verbose : bool, default=False
         Show the progress of ``fit``.
+    covariates : list of names, optional
+        What to adjust for, such as batch or age: columns of X or their positions, or
+        keys of an AnnData's ``.obs``. A number has a linear effect, and text, a
+        category or a boolean has one for each value. ``transform`` subtracts them too.
+        Their columns keep their places, with zeros in ``components_`` and ``filters_``.
 
     Attributes
     ----------
@@ -128,6 +144,7 @@ class FactorHOGSVD(RowTransformer):
     total_explained_variance_ratio_: Array
     _noise_precisions: Array  # which bring each column's noise to about 1
     _mean_patterns: Array
+    _covariates: Coding | None  # with their names, places and effects
 
     def __init__(
         self,
@@ -141,6 +158,7 @@ class FactorHOGSVD(RowTransformer):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
+        covariates: Any = None,
     ) -> None:
         self.n_components = n_components
         self.pi = pi
@@ -151,6 +169,7 @@ class FactorHOGSVD(RowTransformer):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.covariates = covariates
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Find the factors, and test whether the classes differ in them.
@@ -164,8 +183,8 @@ class FactorHOGSVD(RowTransformer):
         y : array-like of shape (n_samples,)
             The class of each row. Every class needs two rows or more.
         groups : array-like of shape (n_samples,), optional
-            The subject or batch of each row. Pass it whenever several rows come from
-            one, or its quirks will pass for a difference between the classes. The
+            The subject of each row. Pass it whenever several rows come from one, or its
+            quirks will pass for factors, and for differences between the classes. The
             labels are then shuffled as in :func:`permutation_test`.
 
         Returns
@@ -178,7 +197,9 @@ class FactorHOGSVD(RowTransformer):
         parameters.check_choice(self.rotation, "rotation", ROTATIONS)
         check_level(self.n_permutations, self.alpha)
         generator = checked_generator(self.random_state)
-        rows, labels = self._labelled_rows(X, y, None)
+        names = checked_names(self.covariates)
+        table, frame, places = take_covariates(X, names) if names else (X, None, [])
+        rows, labels = read_labelled(table, y, None)
         labels, columns = self._training_labels(labels), rows.column_state()
         _require_variation(labels)
         warn_if_reordered(X, groups, "groups")
@@ -186,22 +207,32 @@ class FactorHOGSVD(RowTransformer):
         pi *= _AUTO_PI if isinstance(self.pi, str) else 1
         if groups is not None:
             groups = encode_groups(groups, len(labels.codes))
+        coding, covariates = None, None
+        if frame is not None:
+            coding = fit_coding(frame, names, places)
+            covariates = coded(frame, coding)
 
         seeds = generator.randint(2**31, size=1 + self.n_permutations)
         with showing(self.verbose):
-            training = Training.of(rows, labels)
-            signal, whole = comparable_signal(training, self.n_components, seeds[0])
+            training = Training.of(rows, labels, covariates, names)
             if groups is not None:
-                signal.data.rows.require_order(signal.codes)
-                groups = groups[training.is_used]
+                groups = np.unique(groups[training.is_used], return_inverse=True)[1]
+            signal, whole = comparable_signal(
+                training, self.n_components, groups, seeds[0]
+            )
             shuffler = Shuffler.of(signal.codes, groups)
-            request = self._request(pi, shuffler.bundled(seeds[0]), seeds[1:])
+            shares = signal.data.class_freedoms / (signal.data.counts - 1)
+            used = shuffler.bundled(seeds[0]).thinned(shares)
+            request = self._request(pi, used, seeds[1:])
             found, total = find_factors(signal, whole, request)
         review_classes(X, training, signal)
         warn_of_groups(shuffler, self.alpha)
+        if groups is None and has_repeats(training):
+            warn_of_repeats()
         state = _state(found, labels.classes, pi) | _column_state(found, signal, whole)
         state["total_explained_variance_ratio_"] = total
         state["_column_norms"] = training.spreads
+        state |= covariate_state(coding, whole.effects, state["mean_"])
         self._replace_state(columns | state)
         return self
 
@@ -239,6 +270,20 @@ class FactorHOGSVD(RowTransformer):
         )
         settings = self.threshold, self.alpha, self.rotation
         return FactorRequest(pi, *settings, shuffler, null_of)
+
+    def _adjusted_rows(self, X: Any) -> Rows:
+        if not (coding := self._covariates):
+            return Rows.read(X)
+        table, frame, _ = take_covariates(X, coding["names"])
+        rows = Rows.read(table)
+        self._check_columns(rows)
+        adjusted = without_effects(rows.X, coded(frame, coding), coding["effects"])
+        return replace(rows, X=adjusted.astype(output_dtype(rows.X.dtype)))
+
+    @property
+    def _measured_columns(self) -> Array:
+        places = self._covariates["places"] if self._covariates else []
+        return np.delete(np.arange(self.n_features_in_), places)
 
     def _without_gaps(self, rows: Rows) -> Rows:
         if not has_gaps(rows.X):

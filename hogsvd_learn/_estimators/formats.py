@@ -1,4 +1,13 @@
-"""Migrations of pickled state, from each earlier format version."""
+"""Migrations of pickled state, from each earlier format version.
+
+1. Plain arrays and numbers, with ``_format_version``. ``IncrementalHOGSVD`` adds
+   ``_stream``, a dict of class summaries.
+2. Adds ``_column_norms``, the newer parameters, and a stream's ``weightless`` labels.
+3. Adds ``_owner_sides``.
+4. Adds the newer parameters, and a factor model's noise and total explained variance.
+5. Adds ``covariates`` to the factor models, and ``_covariates``: None, or a dict of
+   their names, coding and effects.
+"""
 
 from inspect import signature
 from typing import Any
@@ -15,7 +24,13 @@ _LEAST_NOISE = 0.1  # of a column's variance, since overlapping patterns may lea
 def migrated(kind: type, state: dict[str, Any], version: int) -> dict[str, Any]:
     state = _from_format_1(kind, state) if version < 2 else state
     state = _from_format_2(state) if version < 3 else state
-    return _from_format_3(kind, state) if version < 4 else state
+    state = _from_format_3(kind, state) if version < 4 else state
+    return _from_format_4(kind, state) if version < 5 else state
+
+
+def _from_format_4(kind: type, state: dict[str, Any]) -> dict[str, Any]:
+    fitted = {"_covariates": None} if "component_kinds_" in state else {}
+    return _defaults(kind, ("covariates",)) | state | fitted
 
 
 def _from_format_3(kind: type, state: dict[str, Any]) -> dict[str, Any]:

@@ -8,12 +8,16 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from .._input import parameters
+from .._input.classes import encode_groups
+from .._input.covariates import Coding, checked_names, covariate_state, fit_coding
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.view_checks import check_labels_apply, check_samples, check_view_columns
-from .._input.views import Views, in_view, sample_names
+from .._input.view_covariates import coded_samples, read_views
+from .._input.views import View, Views, has_levels, in_view, sample_names, tables_of
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
+from .._passes.design import without_effects
 from .._passes.table import project
 from .._progress import showing
 from .._signal.rotation import ROTATIONS
@@ -25,8 +29,8 @@ from .._views.patterns import ViewFactors, in_columns
 from .._views.regression import Regression
 from .._views.scorer import ViewScorer
 from .._views.sharing import require_room_to_compare, shared_directions
-from .._views.signal import ViewSignal, spare_axes
-from .._warnings.views import review_views
+from .._views.signal import Study, ViewSignal, spare_axes
+from .._warnings.views import review_subjects, review_views
 from .base import BaseTransformer, checked_generator
 
 
@@ -39,8 +43,7 @@ class MultiviewHOGSVD(BaseTransformer):
     part the factors that different views share.
 
     The views may differ in width and in units, and may lack samples or values. Their
-    columns are standardised, unless they are recognised as principal components. The
-    samples must be independent, so average a subject's repeated measurements first.
+    columns are standardised, unless they are recognised as principal components.
 
     Parameters
     ----------
@@ -61,6 +64,10 @@ class MultiviewHOGSVD(BaseTransformer):
         sample a random sign in each view, which undoes whatever they share.
     n_jobs, random_state, verbose
         As for :class:`FactorHOGSVD`.
+    covariates : list of names, optional
+        What to adjust for, as in :class:`FactorHOGSVD`. A name is the key of a table
+        of covariates among the views, which is matched to the samples as they are, or
+        a key of a MuData's ``.obs``. If X is one table, it may also be a column.
 
     Attributes
     ----------
@@ -110,7 +117,8 @@ class MultiviewHOGSVD(BaseTransformer):
     _agreement: Array
     _noise_precisions: Array
     _column_norms: Array
-    _column_views: Array  # each column's position in views_
+    _column_views: Array  # each column's position in views_, or -1 for a covariate
+    _covariates: Coding | None
     _view_columns: list[list[object] | None]
     _form: str  # how X came: as a "dict", a "list" or one "table"
 
@@ -125,6 +133,7 @@ class MultiviewHOGSVD(BaseTransformer):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
+        covariates: Any = None,
     ) -> None:
         self.n_components = n_components
         self.views = views
@@ -134,8 +143,9 @@ class MultiviewHOGSVD(BaseTransformer):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.covariates = covariates
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Find the factors, and test which of them the views share.
 
         Parameters
@@ -148,6 +158,10 @@ class MultiviewHOGSVD(BaseTransformer):
         y : ignored
             A later step of a Pipeline pairs it with the samples by position, so a
             series in another order than that of ``transform`` gets a warning.
+        groups : array-like of shape (n_samples,), optional
+            The subject of each sample, or its block of a time course. Pass it whenever
+            several samples come from one, or unrelated views will share factors. A
+            series is matched to the samples by name.
 
         Returns
         -------
@@ -159,28 +173,32 @@ class MultiviewHOGSVD(BaseTransformer):
         seeds = checked_generator(self.random_state).randint(
             2**31, size=self.n_permutations
         )
-        given = Views.read(X, self.views)
+        names = checked_names(self.covariates)
+        given = read_views(X, self.views, names)
         check_labels_apply(given, self.views)
         check_samples(given, y)
         require_room_to_compare(
             [spare_axes(*view.rows.X.shape) for view in given.views]
         )
 
+        coding, subjects = _coding(given, names), np.arange(given.n_samples)
+        if groups is not None:
+            subjects = encode_groups(given.in_order(groups), given.n_samples)
+        study = Study(subjects, coded_samples(given, coding), names)
         null_of = partial(
             Null.of, seeds=seeds, n_jobs=self.n_jobs, verbose=self.verbose
         )
         with showing(self.verbose):
             least = self.n_components or 1
-            views = [
-                ViewSignal.of(view, given.n_samples, least) for view in given.views
-            ]
+            views = [ViewSignal.of(view, study, least) for view in given.views]
         with blas_threads_for(max(view.n_tested for view in views)):
-            directions = shared_directions(views, null_of, self.alpha)
+            directions = shared_directions(views, subjects, null_of, self.alpha)
             shared = shared_groups(views, *directions, self.rotation)
             own = [own_group(v, i, shared, self.rotation) for i, v in enumerate(views)]
         found, fits = in_columns(views, shared + own, self.n_components)
         review_views(given, views, shared, found.kinds)
-        self._replace_state(_state(given, views, found, fits))
+        review_subjects(views, None if groups is None else subjects, self.alpha)
+        self._replace_state(_state(given, views, found, fits, coding))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -201,9 +219,10 @@ class MultiviewHOGSVD(BaseTransformer):
         """
         given = self._fitted_views(X)
         sums, counts = np.zeros((2, given.n_samples, self.n_components_))
+        covariates = coded_samples(given, self._covariates)
         for view in given.views:
             with in_view(view.name):
-                found = self._scorer(view.name).versions(view.rows.X, view.rows.columns)
+                found = self._versions(view, covariates[view.samples])
             sums[view.samples] += found.values
             counts[view.samples] += found.votes
         n_users = self.membership_.sum(axis=0)
@@ -309,17 +328,28 @@ class MultiviewHOGSVD(BaseTransformer):
 
     def _fitted_views(self, X: Any) -> Views:
         self._require_fitted()
-        has_levels = isinstance(X, pd.DataFrame) and X.columns.nlevels > 1
-        is_labelled = has_levels and self.views is None
-        given = Views.read(X, None if is_labelled else self.views_[self._column_views])
-        widths = np.bincount(self._column_views)
+        names = self._covariates["names"] if self._covariates else []
+        is_labelled = has_levels(X) and self.views is None
+        if self._covariates and not is_labelled and tables_of(X) is None:
+            # A name may have been that of a view, which ``labels`` does not have.
+            places, columns = self._covariates["places"], self._columns
+            names = [columns[j] if columns else j for j in places] or names
+        labels = None if is_labelled else self.views_[self._column_views]
+        given = read_views(X, labels, names)
+        widths = np.bincount(self._column_views[self._column_views >= 0])
         check_view_columns(given, self.views_.tolist(), widths, self._view_columns)
         return given
 
-    def _scorer(self, view: Any) -> ViewScorer:
-        own = self._column_views == self.views_.tolist().index(view)
+    def _versions(self, view: View, covariates: Array) -> Versions:
+        own, X = (
+            self._column_views == self.views_.tolist().index(view.name),
+            view.rows.X,
+        )
+        if self._covariates:
+            X = without_effects(X, covariates, self._covariates["effects"][:, own])
         parts = self.mean_, self.components_, self._noise_precisions, self._filters
-        return ViewScorer(*(part[..., own] for part in parts))
+        scorer = ViewScorer(*(part[..., own] for part in parts))
+        return scorer.versions(X, view.rows.columns)
 
     def _indices_of(self, components: Any) -> Array:
         return parameters.indices_by_kind(
@@ -339,24 +369,43 @@ class MultiviewHOGSVD(BaseTransformer):
         return tags
 
 
+def _coding(given: Views, names: list[Any]) -> Coding | None:
+    if given.covariates is None:
+        return None
+    return fit_coding(given.covariates[given.is_present], names, given.covariate_places)
+
+
 def _state(
-    given: Views, views: list[ViewSignal], found: ViewFactors, fits: list[Regression]
+    given: Views,
+    views: list[ViewSignal],
+    found: ViewFactors,
+    fits: list[Regression],
+    coding: Coding | None,
 ) -> dict[str, Any]:
     numbers = np.arange(len(views)).repeat([view.rows.width for view in given.views])
-    # The columns of one table go back to their own places.
-    order = np.argsort(given.places) if given.places is not None else slice(None)
+
+    def in_place(values: Array, fill: int = 0) -> Array:
+        """The columns of one table go back to their own places."""
+        if given.whole is None:
+            return values
+        placed = np.full((*values.shape[:-1], given.whole.width), fill, values.dtype)
+        placed[..., given.places] = values
+        return placed
+
     by_column = {
         "components_": found.patterns,
         "mean_": np.hstack([fit.mean for fit in fits]),
         "_filters": found.filters,
         "_noise_precisions": np.hstack([view.precisions for view in views]),
         "_column_norms": np.hstack([fit.spreads for fit in fits]),
-        "_column_views": numbers,
     }
+    effects = np.hstack([fit.data.effects for fit in fits])
     unnamed = {"n_features_in_": len(numbers), "_columns": None}
     return {
         **(given.whole.column_state() if given.whole else unnamed),
-        **{name: values[..., order] for name, values in by_column.items()},
+        **{name: in_place(values) for name, values in by_column.items()},
+        **covariate_state(coding, in_place(effects), in_place(by_column["mean_"])),
+        "_column_views": in_place(numbers, -1),
         "views_": np.fromiter((view.name for view in given.views), object),
         "n_components_": len(found.kinds),
         "_n_features_out": len(found.kinds),

@@ -128,12 +128,17 @@ class ReportsMixin:
         scores = self.components_
         if by != "pattern":  # which needs no norms
             scores = ranked_values(by, scores, self.filters_, self._known_norms())
+        own, labels, norms = (
+            self._measured_columns,
+            self._column_labels(),
+            self._column_norms,
+        )
         return self._table().top_features(
             k,
-            scores,
-            self.components_,
-            self._column_norms,
-            self._column_labels(),
+            scores[:, own],
+            self.components_[:, own],
+            None if norms is None else norms[own],
+            [labels[j] for j in own.tolist()],
             self._owner_sides[: self.n_components_],
         )
 
@@ -182,13 +187,22 @@ class ReportsMixin:
         return energies / np.where(totals > _NO_ENERGY, totals, np.inf)
 
     def _labelled_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Labels]:
-        return read_labelled(X, y, sample_weight)
+        return read_labelled(X, y, sample_weight, read=self._adjusted_rows)
+
+    def _adjusted_rows(self, X: Any) -> Rows:
+        """An estimator that has covariates subtracts their effects here."""
+        return Rows.read(X)
 
     def _fitted_rows(self, X: Any) -> Rows:
         self._require_fitted()
-        rows = Rows.read(X)
+        rows = self._adjusted_rows(X)
         self._check_columns(rows)
         return self._without_gaps(rows)
+
+    @property
+    def _measured_columns(self) -> Array:
+        """Those that are not covariates."""
+        return np.arange(self.n_features_in_)
 
     def _without_gaps(self, rows: Rows) -> Rows:
         """An estimator that takes NaN fills it in here. Otherwise a pass refuses it."""

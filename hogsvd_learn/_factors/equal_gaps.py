@@ -14,9 +14,11 @@ from scipy.special import bdtr
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._signal.fit import Refill
 from .._signal.gaps import GappyTable
 from .._signal.signal import Signal, find_signal
 from .._signal.spreads import Spreads
+from .._signal.subjects import without_quirks
 from .._signal.training import Training
 
 _CHANCE = 0.01  # that some class seems to lack more of a column, when none does
@@ -29,11 +31,19 @@ _SOFTNESS = (0, 0.2, 0.4, 0.8)  # how far a limit may be blurred, in standard de
 
 
 def comparable_signal(
-    training: Training, n_components: int | None, seed: int
+    training: Training, n_components: int | None, subjects: Array | None, seed: int
 ) -> tuple[Signal, Spreads]:
     """The signal of values that all classes have alike, and the table of all."""
+
+    def signal_of(data: Spreads, refill: Refill | None) -> Signal:
+        if subjects is None:
+            return find_signal(data, n_components, refill)
+        signal = find_signal(data, None, refill, least=n_components or 1)
+        data.rows.require_order(signal.codes)
+        return without_quirks(signal, subjects, n_components)
+
     if not training.gappy:
-        return find_signal(training.data, n_components), training.data
+        return signal_of(training.data, None), training.data
     alike = replace(training.gappy, is_observed=shown_values(training.gappy, seed))
     if not (alike.observed_counts > 1).any():
         raise ValueError(
@@ -41,7 +51,7 @@ def comparable_signal(
             "none in which to compare them. Drop the classes that lack the most "
             "columns, or fit two classes at a time."
         )
-    signal = find_signal(alike.without_signal(), n_components, alike.refilled)
+    signal = signal_of(alike.without_signal(), alike.refilled)
     return signal, training.gappy.filled_from(training.gappy.scores_on(signal))
 
 

@@ -19,20 +19,21 @@ _MOST_LEVERAGE = 0.15
 # ...or this many times the average, within the bounds that a share has.
 _MOST_OVER_AVERAGE, _NEARLY_ALL = 1.3, 0.9
 _TAMING_STEPS, _NEAR_ENOUGH = 20, 1.05
+_LEAST_LEFT = 0.1  # of a row, below which it is stretched no further
 _MOST_ERRORS = 2  # how many standard errors chance may put between the means
 
 
 def exchangeable_scores(signal: Signal, shuffler: Shuffler, pi: float) -> Scores:
     """The signal's coordinates with their means, and then those between the means."""
     codes, counts, k = signal.codes, signal.data.counts, len(signal.axes)
+    # A row that the covariates fit closely would make its class seem to vary less.
+    kept = np.maximum(1 - signal.data.design.leverages, _LEAST_LEFT)[:, None]
+    scores = signal.scores / np.sqrt(kept) if signal.data.design.rank else signal.scores
     medians = np.array(
-        [
-            np.median(signal.scores[codes == i].T.copy(), axis=1)
-            for i in range(len(counts))
-        ]
+        [np.median(scores[codes == i].T.copy(), axis=1) for i in range(len(counts))]
     )
     noise = signal.noise.along(signal.axes)
-    rows = _tamed(signal.scores - medians[codes], noise)
+    rows = _tamed(scores - medians[codes], noise)
     means = _chance_means(signal, np.bincount(shuffler.labels))
     inside = la.matmul(means, signal.axes.T)
     rows += (inside + medians)[codes]
@@ -46,7 +47,7 @@ def exchangeable_scores(signal: Signal, shuffler: Shuffler, pi: float) -> Scores
                 noise, signal.noise.ceiling * np.eye(len(between))
             )
     pooling = np.maximum(1 - counts / (ROWS_A_FACTOR * k), 0)
-    return Scores(rows, shuffler.blocks, noise, pooling, pi)
+    return Scores(rows, shuffler.parts, noise, pooling, pi)
 
 
 def _chance_means(signal: Signal, n_blocks: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from .._extensions.shrinkage import ShrunkClasses, with_noise
 from .._extensions.shrunk_spectrum import leading_deviation
+from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.blocks import GramBlock
 from .._linalg.routines import Array
@@ -30,7 +31,9 @@ class _Summed(NamedTuple):
 @dataclass(frozen=True)
 class Scores:
     rows: Array
-    blocks: Array  # of each row; a shuffle gives a block's rows one label
+    blocks: (
+        Array  # of each row; a shuffle gives a block's rows one label, or skips them
+    )
     noise: Array  # a covariance that is added to every class's
     pooling: Array  # how far each class's covariance moves toward the pooled one
     pi: float
@@ -47,21 +50,25 @@ class Scores:
         firsts, block_sums, others = self._summed
         unpack = la.lapack("tpttr", block_sums)
         # One product for all the labellings reads the sums from memory only once.
-        members = [indicator(codes[firsts], n_classes) for codes in labellings]
+        members = [
+            indicator(np.maximum(codes, 0), n_classes, 1.0 * (codes != SKIPPED))
+            for codes in labellings[:, firsts]
+        ]
         every_total = sparse.vstack(members, "csc") @ block_sums
         for codes, totals in zip(
             labellings, np.split(every_total, len(members)), strict=True
         ):
             sums = totals[:, :k]
             products = [unpack(k, packed, "L")[0] for packed in totals[:, k:]]
-            order = others[np.argsort(codes[others], kind="stable")]
-            ends = np.cumsum(np.bincount(codes[others]))
+            loose = others[codes[others] != SKIPPED]
+            order = loose[np.argsort(codes[loose], kind="stable")]
+            ends = np.cumsum(np.bincount(codes[loose]))
             for code, rows in enumerate(np.split(order, ends[:-1])):
                 if rows.size:
                     part = self.rows[rows]
                     sums[code] += part.sum(axis=0)
                     la.gram(part, into=products[code])
-            counts = np.bincount(codes, minlength=n_classes)
+            counts = _counts(codes)
             for product, total, count in zip(products, sums, counts, strict=True):
                 la.gram(total[None], into=product, times=-1 / count)
                 product /= max(count - 1, 1)
@@ -81,7 +88,7 @@ class Scores:
         """K's largest eigenvalue, if the rows had each of these labellings."""
         return [
             leading_deviation(
-                self.classes_of(each, self.noise, np.bincount(codes)), self.pi
+                self.classes_of(each, self.noise, _counts(codes)), self.pi
             )
             for codes, each in zip(
                 labellings, self.covariances(labellings), strict=True
@@ -102,3 +109,7 @@ class Scores:
             row[:k], row[k:] = part.sum(axis=0), pack(la.gram(part), "L")[0]
         others = np.flatnonzero(~np.isin(self.blocks, chosen))
         return _Summed(order[starts[chosen]], sums, others)
+
+
+def _counts(codes: Array) -> Array:
+    return np.bincount(codes[codes != SKIPPED])

@@ -1,5 +1,6 @@
 """The class and the weight of each row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,9 +90,14 @@ def _renumbered(present: Array) -> Array:
 
 
 def read_labelled(
-    X: Any, y: Any, sample_weight: Any, *, in_memory_for: str | None = None
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    *,
+    in_memory_for: str | None = None,
+    read: Callable[[Any], Rows] = Rows.read,
 ) -> tuple[Rows, Labels]:
-    rows = Rows.read(X)
+    rows = read(X)
     if in_memory_for:
         rows.require_in_memory(in_memory_for)
     n_rows = rows.not_empty().X.shape[0]

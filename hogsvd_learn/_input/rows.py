@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._linalg.rank import Precision
+from .._linalg.routines import Array
 from .._warn import warn
 from . import frames
 from .columns import SEPARATOR_HINT
@@ -76,6 +77,11 @@ class Rows:
                     + (f" {SEPARATOR_HINT}" if unit == "feature" else "")
                 )
         return self
+
+    def on_columns(self, places: Array) -> "Rows":
+        eps = self.eps[places] if isinstance(self.eps, np.ndarray) else self.eps
+        names = self.columns and [self.columns[j] for j in places]
+        return Rows(self.X[:, places], eps, names)
 
     def head(self, count: int) -> "Rows":
         """The first rows, as a dense float64 array in memory."""

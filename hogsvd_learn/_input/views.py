@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -40,6 +40,14 @@ class Views:
     form: str  # how X came: as a "dict", a "list" or one "table"
     whole: Rows | None = None  # if X is one table
     places: Array | None = None  # of the views' columns in that
+    covariates: pd.DataFrame | None = None  # with a row for each sample
+    covariate_places: list[int] = field(default_factory=list)  # if X is one table
+
+    @property
+    def is_present(self) -> Array:
+        """Whether any view has each sample."""
+        present = np.concatenate([view.samples[view.is_present] for view in self.views])
+        return np.bincount(present, minlength=self.n_samples) > 0
 
     def __getitem__(self, samples: Array) -> "Views":
         """Only these samples, which are in rising order."""
@@ -50,7 +58,8 @@ class Views:
             views.append(
                 View(view.name, rows, np.searchsorted(samples, view.samples[own]))
             )
-        return Views(views, len(samples), None, self.form)
+        covariates = None if self.covariates is None else self.covariates.iloc[samples]
+        return Views(views, len(samples), None, self.form, covariates=covariates)
 
     def in_order(self, vector: Any) -> Any:
         """One value a sample, by name if it is a series of these samples or some."""
@@ -123,9 +132,9 @@ def sample_names(X: Any) -> Any:
             )
         if repeated := own[own.duplicated()].tolist():
             raise ValueError(
-                f"View {view!r} has the sample {repeated[0]!r} more than once. Average "
-                "repeated measurements first, with table.groupby(level=0).mean(), or "
-                "give each sample a name of its own."
+                f"View {view!r} has the sample {repeated[0]!r} more than once. Give "
+                "each visit a name of its own, and pass the subjects as groups. Or "
+                "average the visits, with table.groupby(level=0).mean()."
             )
         indexes.append(own)
     if not indexes:
@@ -184,12 +193,17 @@ def _one_length(tables: dict[Any, Any], rows: dict[Any, Rows]) -> int:
     return length
 
 
+def has_levels(X: Any) -> bool:
+    return isinstance(X, pd.DataFrame) and X.columns.nlevels > 1
+
+
 def _split(X: Any, labels: Any) -> Views:
     rows = Rows.read(X)
     rows.require_in_memory("MultiviewHOGSVD")
-    columns = rows.columns
-    if isinstance(X, pd.DataFrame) and X.columns.nlevels > 1 and labels is None:
-        labels, columns = X.columns.get_level_values(0), list(X.columns.droplevel(0))
+    named = rows
+    if has_levels(X) and labels is None:
+        labels = X.columns.get_level_values(0)
+        named = replace(rows, columns=list(X.columns.droplevel(0)))
     if labels is None:
         raise ValueError(
             "X is one table, so it is only one view. Give a dict or a list of tables, "
@@ -206,9 +220,7 @@ def _split(X: Any, labels: Any) -> Views:
     views, places, samples = [], [], np.arange(rows.X.shape[0])
     for name in pd.unique(labels).tolist():
         own = np.flatnonzero(labels == name)
-        eps = rows.eps[own] if isinstance(rows.eps, np.ndarray) else rows.eps
-        part = Rows(rows.X[:, own], eps, columns and [columns[j] for j in own])
-        views.append(View(name, part, samples))
+        views.append(View(name, named.on_columns(own), samples))
         places.append(own)
     return Views(
         views, len(samples), row_names(X), "table", rows, np.concatenate(places)

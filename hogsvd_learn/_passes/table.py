@@ -74,10 +74,10 @@ class Table:
     ) -> Iterator[tuple[int, Any, Array | None]]:
         """Copies of one class's rows, few enough to hold at this width."""
         step = max(BLOCK_VALUES * 8 // np.dtype(dtype).itemsize // width, 1)
-        if isinstance(self.X, np.ndarray) and not _is_mapped(self.X):
+        if isinstance(self.X, np.ndarray) and not is_mapped(self.X):
             # A product runs faster on a block that is many times as long as wide.
             step = min(max(8 * width, step), 3 * step)
-        window = _WINDOW_VALUES // width if _is_mapped(self.X) else self.shape[0]
+        window = _WINDOW_VALUES // width if is_mapped(self.X) else self.shape[0]
         for part in la.slices(self.shape[0], max(window, 16 * step)):
             codes = self.codes[part]
             order = np.argsort(codes, kind="stable")
@@ -102,7 +102,7 @@ class Table:
                 yield replace(table, X=as_float64(table.X))
 
 
-def _is_mapped(X: Any) -> bool:
+def is_mapped(X: Any) -> bool:
     while isinstance(X, np.ndarray) and not isinstance(X, np.memmap):
         X = X.base
     return isinstance(X, np.memmap | mmap)

@@ -69,12 +69,17 @@ class WithinClasses:
         return self.source.reduce(visit, _add_pairs)
 
     def crossed_with(self, scores: Array) -> Array:
-        """ZᵀA, for one class of rows in memory, and scores Z of mean zero."""
+        """ZᵀA, for rows in memory, and scores Z of mean zero in each class."""
         assert isinstance(self.source, Table)
         total, start = np.zeros((self.source.shape[1], scores.shape[1])), 0
         for block in self.source.row_blocks(scores.shape[1]):
             total += times(block.X.T, scores[start : (start := start + block.shape[0])])
         return total.T
+
+    def means_of(self, groups: Array) -> Array:
+        """Of the rows of A in each group."""
+        members = indicator(groups, groups.max() + 1, 1 / np.bincount(groups)[groups])
+        return np.hstack([members @ block for _, block in self.column_blocks()])
 
     def explained_squares(
         self, filters: Array, patterns: Array, precisions: Array

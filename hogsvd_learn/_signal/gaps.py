@@ -9,12 +9,15 @@ from .._linalg import routines as la
 from .._linalg.rank import Precision
 from .._linalg.routines import Array
 from .._once import once
+from .._passes.design import Design
 from .._passes.statistics import indicator
 from .._passes.table import BLOCK_VALUES, Table, row_slices
 from .noise import Noise
 from .pooled_axes import Axes
 from .signal import Signal
 from .spreads import Spreads
+
+_UNSHRUNK = 1e4  # regressors this large feel a unit ridge only where they are redundant
 
 
 def has_gaps(X: object) -> bool:
@@ -77,6 +80,11 @@ class GappyTable:
     is_observed: Array  # false in a constant column, whose values tell nothing
     labels: Labels
     eps: Precision
+    covariates: Array | None = None
+
+    @once
+    def design(self) -> Design:
+        return Design.of(self.labels.codes, self.covariates)
 
     @once
     def observed_counts(self) -> Array:
@@ -84,17 +92,17 @@ class GappyTable:
         return self._class_sums(self.is_observed)
 
     def observed_spreads(self) -> Array:
-        norms = la.column_norms(self._deviations(self._observed_means()))
+        norms = la.column_norms(self._deviations(self._observed_fit))
         return norms * np.sqrt(la.reciprocal(self._spare(0)))
 
     def without_signal(self) -> Spreads:
         """Each gap at its class's mean."""
-        means = self._observed_means()
+        means = self._observed_fit
         return self._completed(means, self._deviations(means), 0.0, 0, self._evening(0))
 
     def refilled(self, data: Spreads, noise: Noise, axes: Axes) -> Spreads:
         """Each gap at its expected value, under axes that were found in ``data``."""
-        means = data.rows.means * data.units
+        means = data.coefficients
         deviations = self._deviations(means)
         scores, patterns = self._scores(deviations, data, noise, axes)
         expected, k = la.matmul(scores, patterns), len(patterns)
@@ -102,7 +110,7 @@ class GappyTable:
 
     def scores_on(self, signal: Signal) -> Array:
         axes = Axes(signal.variances, signal.axes)
-        deviations = self._deviations(self._observed_means())
+        deviations = self._deviations(self._observed_fit)
         return self._scores(deviations, signal.data, signal.noise, axes)[0]
 
     def filled_from(self, scores: Array, weights: Array | float = 1.0) -> Spreads:
@@ -110,10 +118,11 @@ class GappyTable:
 
         ``weights`` are those of the rows.
         """
-        means = self._observed_means()
+        means = self._observed_fit
         deviations = self._deviations(means)
-        # The constant corrects the means for which rows were observed.
-        design = np.column_stack([scores, np.ones(len(scores))])
+        # The last two correct the means and the effects for which rows were observed.
+        covariates = self.design.basis * np.sqrt(len(scores))
+        design = np.column_stack([scores, np.ones(len(scores)), covariates])
         fitted = ridge_on_observed(deviations.T, self.is_observed.T, design.T, weights)
         expected = la.matmul(design, fitted.T)
         stretch = la.reciprocal(self.is_observed.mean(axis=0))
@@ -131,6 +140,19 @@ class GappyTable:
     def _class_sums(self, values: Array) -> Array:
         return indicator(self.labels.codes, len(self.labels.counts)) @ values
 
+    @once
+    def _observed_fit(self) -> Array:
+        """The classes' means and then the effects, from each column's observed rows."""
+        means, covariates = self._observed_means(), self.design.covariates
+        if not covariates.size:
+            return means
+        fit = np.pad(means, ((0, covariates.shape[1]), (0, 0)))
+        design = _UNSHRUNK * np.vstack(
+            [np.eye(len(means))[:, self.labels.codes], covariates.T]
+        )
+        changes = ridge_on_observed(self._deviations(fit).T, self.is_observed.T, design)
+        return fit + _UNSHRUNK * changes.T
+
     def _observed_means(self) -> Array:
         """A class that lacks a column is given the mean of the others."""
         sums = self._class_sums(np.where(self.is_observed, self.X, 0))
@@ -140,14 +162,26 @@ class GappyTable:
         return np.where(counts > 0, sums * la.reciprocal(counts), overall)
 
     def _deviations(self, means: Array) -> Array:
-        deviations = self.X - means[self.labels.codes]
+        deviations = self.X - self.design.fitted(means)
         deviations[~self.is_observed] = 0
         return deviations
 
     def _spare(self, n_axes: int) -> Array:
-        """Each column's degrees of freedom, after its means and that many axes."""
-        counts = self.observed_counts
-        return np.maximum(np.maximum(counts - 1, 0).sum(axis=0) - n_axes, 0)
+        """Each column's degrees of freedom, after the design and that many axes."""
+        return np.maximum(self._freedoms - n_axes, 0)
+
+    @once
+    def _freedoms(self) -> Array:
+        within = np.maximum(self.observed_counts - 1, 0).sum(axis=0)
+        if not self.design.rank:
+            return within
+        # A batch in which a column was never observed costs it nothing.
+        in_batches = la.matmul(
+            (self.design.covariates.T > 0) * 1.0, self.is_observed * 1.0
+        )
+        return within - np.maximum(
+            self.design.rank - np.sum(in_batches == 0, axis=0), 0
+        )
 
     def _evening(self, n_axes: int) -> Array:
         """What gives every row as much noise, or the fullest would pass for factors."""
@@ -168,7 +202,9 @@ class GappyTable:
         """
         table, spare = deviations, self._spare(n_axes)
         # Fitting means and axes takes more of a column's noise if it has few values.
-        of_whole = 1 - (len(means) + n_axes) / len(table)
+        of_whole = 1 - (len(self.labels.counts) + self.design.rank + n_axes) / len(
+            table
+        )
         of_columns = self.is_observed.sum(axis=0) * la.reciprocal(spare) * of_whole
         table -= expected
         table *= self.is_observed
@@ -176,6 +212,8 @@ class GappyTable:
         table *= np.sqrt(of_columns)
         table += expected
         table *= spare > 0
-        table += means[self.labels.codes]
+        table += self.design.fitted(means)
         completed = Table(table, self.labels.codes)
-        return Spreads.of(completed, self.labels, self.eps, self.is_observed)
+        return Spreads.of(
+            completed, self.labels, self.eps, self.covariates, self.is_observed
+        )

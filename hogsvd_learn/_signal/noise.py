@@ -101,7 +101,7 @@ def class_levels(data: Spreads, noise: Noise, scores: Array, codes: Array) -> Ar
     weighted = on_axes * noise.weights[:, None]
     used = (weighted / weighted.sum(axis=0)).sum(axis=1)
     levels = np.maximum(left, NO_NOISE * squares) / np.maximum(
-        data.counts - 1 - used, 1
+        data.class_freedoms - used, 1
     )
-    levels /= np.average(levels, weights=data.counts - 1)
+    levels /= np.average(levels, weights=data.class_freedoms)
     return np.clip(levels, 1 / _MOST_CLASS_WEIGHT, _MOST_CLASS_WEIGHT)

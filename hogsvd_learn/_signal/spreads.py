@@ -12,6 +12,7 @@ from .._linalg.routines import Array
 from .._once import once
 from .._passes import statistics
 from .._passes.condensed import centred_rows
+from .._passes.design import Design
 from .._passes.standardised import standardised
 from .._passes.table import Source
 from .._passes.within import WithinClasses
@@ -26,7 +27,10 @@ class Spreads:
     rows: WithinClasses
     condensed: WithinClasses  # for whatever needs only each class's scatter
     units: Array  # what those rows' columns were divided by, to be safe to square
+    design: Design
+    effects: Array  # of its covariates, in the user's units; the rows are without them
     counts: Array
+    class_freedoms: Array
     is_observed: Array | None  # which values were not filled in, if any were
     squares: Array  # each class's sum of squares in each column
     spreads: Array  # the pooled standard deviations; zero for a column left out
@@ -42,11 +46,15 @@ class Spreads:
         source: Source,
         labels: Labels,
         eps: Precision,
+        covariates: Array | None = None,
         is_observed: Array | None = None,
     ) -> "Spreads":
         counts, n_rows = labels.counts, int(labels.counts.sum())
-        rows, short = centred_rows(source, labels)
-        offsets = np.abs(rows.means).max(axis=0)
+        design = Design.of(labels.codes, covariates)
+        effects = design.effects(source)
+        rows, short = centred_rows(design.adjusted(source, effects), labels)
+        freedoms = counts - 1 - np.bincount(rows.codes, design.leverages)
+        offsets = np.abs(rows.means).max(axis=0) + np.abs(effects).sum(axis=0)
         class_norms = statistics.class_column_norms(
             short.source, short.means, np.ones(len(counts))
         )
@@ -69,10 +77,13 @@ class Spreads:
             rows=rows,
             condensed=short,
             units=units,
+            design=design,
+            effects=effects,
             counts=counts,
+            class_freedoms=freedoms,
             is_observed=is_observed,
             squares=squares,
-            spreads=norms * np.sqrt(n_rows / (n_rows - len(counts))),
+            spreads=norms * np.sqrt(n_rows / freedoms.sum()),
             kurtosis=fourths / n_rows,
             row_sizes=sizes / width,
             row_codes=codes,
@@ -85,7 +96,12 @@ class Spreads:
 
     @property
     def freedom(self) -> int:
-        return int((self.counts - 1).sum())
+        return round(self.class_freedoms.sum())
+
+    @property
+    def coefficients(self) -> Array:
+        """The classes' means and then the effects, in the user's units."""
+        return np.vstack([self.rows.means * self.units, self.effects])
 
     @once
     def coverage(self) -> Array:

@@ -1,17 +1,22 @@
 """A table as the factors are fitted to it: without wild rows, and with gaps filled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows
 from .._linalg.routines import Array
+from .._passes.design import Design, without_effects
 from .._passes.sources import source_of
 from .._passes.table import check_finite
 from .gaps import GappyTable, has_gaps, varying_columns
 from .spreads import Spreads
 from .wild_rows import wild_rows
+
+_LEAST_FREEDOM = 7  # as the 8 samples have that a test of two views needs
 
 
 @dataclass(frozen=True)
@@ -21,24 +26,39 @@ class Training:
     wild: Array  # the positions of those in X
     data: Spreads  # with any gap at its class's mean
     gappy: GappyTable | None
+    covariates: Array | None  # of every row of X
 
     @classmethod
-    def of(cls, rows: Rows, labels: Labels) -> "Training":
+    def of(
+        cls,
+        rows: Rows,
+        labels: Labels,
+        covariates: Array | None = None,
+        names: Sequence[object] = (),
+    ) -> "Training":
+        """``covariates`` are coded, and ``names`` is what an error calls them."""
         varies, wild = None, np.empty(0, np.intp)
         if has_gaps(rows.X):
             rows, labels, varies = _without_empty_lines(rows, labels)
         while True:  # one wild row can hide a lesser one
             used = np.flatnonzero(labels.codes != SKIPPED)
+            _require_freedom(Design.of(labels.codes, covariates), labels, names)
             if varies is not None and wild.size:
                 varies = varying_columns(rows.X[used])[0]
-            gappy = None if varies is None else _gappy(rows, labels, used, varies)
+            gappy = None if varies is None else _gappy(rows, labels, varies, covariates)
             if gappy:
                 data = gappy.without_signal()
             else:
-                data = Spreads.of(source_of(rows, labels), labels, rows.eps)
+                data = Spreads.of(source_of(rows, labels), labels, rows.eps, covariates)
             if not (found := used[wild_rows(data)]).size:
-                return cls(rows, labels, wild, data, gappy)
+                return cls(rows, labels, wild, data, gappy, covariates)
             labels, wild = _without(labels, found), np.append(wild, found)
+
+    def adjusted(self, effects: Array) -> Any:
+        """All of X, less these effects of the covariates."""
+        if self.covariates is None:
+            return self.rows.X
+        return without_effects(self.rows.X, self.covariates, effects)
 
     @property
     def is_used(self) -> Array:
@@ -83,7 +103,22 @@ def _without(labels: Labels, rows: Array) -> Labels:
     return labels.restricted_to(np.flatnonzero(is_used))
 
 
-def _gappy(rows: Rows, labels: Labels, used: Array, varies: Array) -> GappyTable:
+def _require_freedom(design: Design, labels: Labels, names: Sequence[object]) -> None:
+    n_rows = labels.counts.sum()
+    left = n_rows - len(labels.counts) - design.rank
+    if design.rank and left < _LEAST_FREEDOM:
+        raise ValueError(
+            f"The covariates {names} have {design.rank} effects, which leave {n_rows} "
+            f"rows only {left} degrees of freedom, but {_LEAST_FREEDOM} are needed. "
+            "Name fewer covariates, or merge their rare values."
+        )
+
+
+def _gappy(
+    rows: Rows, labels: Labels, varies: Array, covariates: Array | None
+) -> GappyTable:
+    used = np.flatnonzero(labels.codes != SKIPPED)
     X = rows.X if len(used) == len(rows.X) else rows.X[used]
     kept = Labels.of(labels.classes, labels.codes[used], None)
-    return GappyTable(X, ~np.isnan(X) & varies, kept, rows.eps)
+    own = None if covariates is None else covariates[used]
+    return GappyTable(X, ~np.isnan(X) & varies, kept, rows.eps, own)

@@ -119,14 +119,18 @@ def check_level(n_permutations: int, alpha: float) -> None:
         )
 
 
+def warn_of_idle_groups() -> None:
+    warn(
+        "Every value in groups is different, so the groups protect against nothing. "
+        "Give all the rows of one subject or batch the same value; an identifier such "
+        "as '309_1' may need its suffix removed."
+    )
+
+
 def warn_of_groups(shuffler: Shuffler, alpha: float) -> None:
     """If they leave the test without protection, or without power."""
     if shuffler.has_idle_groups:
-        warn(
-            "Every value in groups is different, so the groups protect against "
-            "nothing. Give all the rows of one subject or batch the same value; an "
-            "identifier such as '309_1' may need its suffix removed."
-        )
+        warn_of_idle_groups()
     if (arrangements := shuffler.log_arrangements()) < -np.log(alpha) - 1e-9:
         warn(
             f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "

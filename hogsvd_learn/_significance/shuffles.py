@@ -9,6 +9,7 @@ from scipy.special import gammaln
 from .._input.classes import encode_groups
 from .._input.labels import SKIPPED
 from .._linalg.routines import Array
+from .._once import once
 
 # Bundles leave each class at least this many blocks, and this many for each class that
 # there is. A shuffle then gives every class some of every other.
@@ -25,6 +26,9 @@ class Shuffler:
     labels: Array  # of each block
     strata: Array  # of each block
     has_idle_groups: bool  # whether groups were given, but each is a single sample
+    n_kept: Array | None = (
+        None  # how many blocks of each class a shuffle uses, if not all
+    )
 
     @classmethod
     def of(cls, codes: Array, groups: Any) -> "Shuffler":
@@ -68,14 +72,62 @@ class Shuffler:
             strata=self.strata[firsts] * most + np.bincount(bundles) - 1,
         )
 
+    def thinned(self, shares: Array) -> "Shuffler":
+        """With only this much of each class, as covariates leave of its freedom.
+
+        On all the rows, the shuffled classes would differ less than the true ones do.
+        """
+        counts = np.bincount(self.labels)
+        n_kept = np.maximum(1 + np.round(shares * (counts - 1)), 2)
+        return replace(self, n_kept=n_kept) if (n_kept < counts).any() else self
+
     def shuffled(self, seed: int) -> Array:
-        keys = np.random.default_rng(seed).random(len(self.labels))
+        rng = np.random.default_rng(seed)
+        keys = rng.random(len(self.labels))
         labels = np.empty_like(self.labels)
         places = np.argsort(self.strata, kind="stable")
         labels[places] = self.labels[np.lexsort((keys, self.strata))]
         codes = np.full(self.n_samples, SKIPPED, labels.dtype)
         codes[self.used] = labels[self.blocks]
+        if np.array_equal(labels, labels[self._firsts]):
+            return codes  # only the classes' names have changed, so this must tie
+        if np.ptp(self._sizes):
+            # Each block takes the place of one of its new class, the largest that of
+            # the largest, and has no more rows than that. Otherwise shuffles would even
+            # out the classes' sizes, and the true labels would stand out.
+            room = np.empty_like(self._sizes)
+            room[self._by_size(labels)] = self._sizes[self._by_size(self.labels)]
+            codes[self.used[self._ranks >= room[self.blocks]]] = SKIPPED
+        if self.n_kept is not None:
+            is_spare = _random_ranks(labels, rng) >= self.n_kept[labels]
+            codes[self.used[is_spare[self.blocks]]] = SKIPPED
         return codes
+
+    @property
+    def parts(self) -> Array:
+        """A number for each set of samples that every shuffle treats alike."""
+        sizes = np.unique(self._sizes)
+        cuts = np.searchsorted(sizes, self._ranks, side="right")
+        return np.unique(self.blocks * len(sizes) + cuts, return_inverse=True)[1]
+
+    @once
+    def _sizes(self) -> Array:
+        return np.bincount(self.blocks)
+
+    @once
+    def _firsts(self) -> Array:
+        """For each block, the first one of its class."""
+        _, firsts, classes = np.unique(
+            self.labels, return_index=True, return_inverse=True
+        )
+        return firsts[classes]
+
+    @once
+    def _ranks(self) -> Array:
+        return _random_ranks(self.blocks, np.random.default_rng(0))
+
+    def _by_size(self, labels: Array) -> Array:
+        return np.lexsort((self._sizes, labels, self.strata))
 
     def log_arrangements(self) -> float:
         """Of those that differ by more than a swap of two classes' names."""
@@ -94,3 +146,10 @@ class Shuffler:
         cells = np.zeros((int(self.labels.max()) + 1, self.strata.max() + 1), int)
         np.add.at(cells, (self.labels, self.strata), 1)
         return cells
+
+
+def _random_ranks(codes: Array, rng: np.random.Generator) -> Array:
+    """Each one's place among those with the same code, in a random order."""
+    counts = np.bincount(codes)
+    order = np.lexsort((rng.random(len(codes)), codes))
+    return np.argsort(order) - (np.cumsum(counts) - counts)[codes]

@@ -9,28 +9,29 @@ from scipy import sparse
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.table import Table
-from .._signal.spreads import Spreads
+from .._signal.training import Training
 
 _MOST_COLUMNS = 100  # which are enough to tell
 _CLEARLY = 3  # standard deviations
 
 
-def are_components(data: Spreads) -> bool:
+def are_components(training: Training) -> bool:
     """Whether the columns correlate clearly less than independent ones do by chance.
 
     Components are uncorrelated in all the rows, and nearly so in a fold of them.
     """
-    table = data.rows.source
-    assert isinstance(table, Table)
+    data, codes = training.data, training.labels.codes
     columns = np.flatnonzero(data.spreads)[:_MOST_COLUMNS]
     if len(columns) < 2:
         return False
-    values = Table(table.X[:, columns], table.codes).without_skipped().X
+    values = Table(training.rows.X[:, columns], codes).without_skipped().X
     values = values.toarray() if sparse.issparse(values) else values
     kurtosis = data.kurtosis[columns].mean()
     # Those of a truncated SVD are orthogonal about zero, and not about their means.
-    origins = data.rows.means[:, columns], np.zeros(1)
-    return any(_are_orthogonal(values - origin, kurtosis) for origin in origins)
+    origins = np.nanmean(values, axis=0, dtype=float), np.zeros(1)
+    return any(
+        _are_orthogonal(np.nan_to_num(values - each), kurtosis) for each in origins
+    )
 
 
 def _are_orthogonal(values: Array, kurtosis: float) -> bool:

@@ -23,11 +23,12 @@ _LEAST_OVERLAP = 3  # samples
 @dataclass(frozen=True)
 class SignShuffler:
     n_views: int
-    n_samples: int
+    subjects: Array  # all the samples of one get the same sign
 
     def shuffled(self, seed: int) -> Array:
-        shape = self.n_views, self.n_samples
-        return np.random.default_rng(seed).integers(2, size=shape) * 2.0 - 1
+        shape = self.n_views, self.subjects.max() + 1
+        signs = np.random.default_rng(seed).integers(2, size=shape) * 2.0 - 1
+        return signs[:, self.subjects]
 
 
 @dataclass(frozen=True)

@@ -134,12 +134,12 @@ def _membership(views: list[ViewSignal], factors: Array) -> Array:
 def _prediction(view: ViewSignal, scores: Array) -> tuple[Array, Array]:
     """The adjusted R² of these columns on the view's axes, and its p-value."""
     explained = np.minimum(np.cumsum(view.fitted_to(scores) ** 2, axis=0), 1)
-    k, freedom = view.n_tested, len(view.samples) - 1
-    chances = [
-        stats.beta.sf(explained[size - 1], size / 2, max(freedom - size, 1) / 2)
-        for size in view.sizes_tested
-    ]
-    adjusted = (explained[-1] - k / freedom) / max(1 - k / freedom, la.EPS)
+    squares = view.chance.squares(view.tested[view.samples], scores[view.samples])
+    by_chance, chances = np.cumsum(squares, axis=0), []
+    for size in view.sizes_tested:
+        spare = np.maximum(size * la.reciprocal(by_chance[size - 1]) - size, 1)
+        chances.append(stats.beta.sf(explained[size - 1], size / 2, spare / 2))
+    adjusted = (explained[-1] - by_chance[-1]) / np.maximum(1 - by_chance[-1], la.EPS)
     return adjusted, np.min(chances, axis=0)
 
 

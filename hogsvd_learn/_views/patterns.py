@@ -157,7 +157,7 @@ def _filters(
     if not fit.patterns.size:
         return fit.patterns, first
     scorer = ViewScorer.of(fit.mean, fit.patterns, view.precisions)
-    found = scorer.versions(view.training.rows.X, None)
+    found = scorer.versions(view.training.adjusted(fit.data.effects), None)
     values, votes = np.zeros((2, *scores.shape))
     values[view.samples] = found.values[view.training.is_used]
     votes[view.samples] = found.votes[view.training.is_used]

@@ -40,7 +40,7 @@ class _Rest:
 
     correlations: Correlations  # of each view's uncorrelated, weighted scores
     turns: list[Array]  # which turn each view's scores into its sparse factors
-    n_aside: Array  # how many directions each view has lost
+    confinement: Array  # of each pair of views
 
     @classmethod
     def of(cls, views: list[ViewSignal], found: Array) -> "_Rest":
@@ -53,8 +53,8 @@ class _Rest:
             factors = factors[:, la.column_squares(factors) > 1 - _MOST_KNOWN]
             scores.append(la.matmul(view.tested, basis * weights))
             turns.append(factors / la.column_norms(factors) / weights[:, None])
-        n_aside = [view.n_tested - len(T) for view, T in zip(views, turns, strict=True)]
-        return cls(Correlations.of(views, scores), turns, np.array(n_aside))
+        pairs = Correlations.of(views, scores)
+        return cls(pairs, turns, _confinement(views, pairs))
 
     @property
     def has_pairs(self) -> bool:
@@ -90,16 +90,10 @@ class _Rest:
         return of_all, of_two, _Leading(abs(sparse[i, [j]]), both)
 
     def _observed(self) -> Array:
-        """On the shuffles' scale.
-
-        The mean and the directions set aside confine two views to fewer dimensions than
-        their shuffles have, and in those they correlate more by chance.
-        """
+        """On the shuffles' scale."""
         pairs = self.correlations
-        n_lost = 1 + np.minimum.outer(self.n_aside, self.n_aside)
-        kept = np.sqrt(np.maximum(1 - n_lost / np.maximum(pairs.sizes, 1), 0))
         weighted = pairs.under(np.ones(pairs.has_sample.shape))
-        return weighted * kept[np.ix_(pairs.owners, pairs.owners)]
+        return weighted * self.confinement[np.ix_(pairs.owners, pairs.owners)]
 
     def _of_sparse(self, weighted: Array) -> Array:
         """The correlations of the sparse factors, from those of the scores."""
@@ -113,6 +107,21 @@ class _Rest:
             half[start:stop, own.stop :] = turn.T @ weighted[own.stop :, own].T
             sparse[start:stop, :start] = turn.T @ half[:start, own].T
         return sparse
+
+
+def _confinement(views: list[ViewSignal], pairs: Correlations) -> Array:
+    """For each pair of views, what brings their chance correlations to the shuffles'.
+
+    The mean, the covariates and the directions set aside confine them to fewer
+    dimensions than their shuffles have, and in those they correlate more.
+    """
+    n_left = np.bincount(pairs.owners, minlength=len(views))
+    n_aside = [view.n_tested for view in views] - n_left
+    free, whole = np.transpose([view.dimensions for view in views])[:, :, None]
+    overlaps = np.maximum(pairs.sizes, 1) / pairs.sizes.diagonal()[:, None]
+    n_lost = 1 + (whole - 1 - free) * overlaps + np.minimum.outer(n_aside, n_aside)
+    kept = np.clip(1 - n_lost / (whole * overlaps), 0, 1)
+    return np.sqrt(np.minimum(kept, kept.T))
 
 
 def require_room_to_compare(n_axes: list[int]) -> None:
@@ -130,19 +139,19 @@ def shared_part(view: ViewSignal, found: Array) -> Array:
     part = np.zeros(correlations.shape)
     for k in view.sizes_tested:
         left, values, right = la.svd((correlations - part)[:k])
-        chance = (np.sqrt(k) + np.sqrt(found.shape[1])) ** 2 / len(view.samples)
+        chance = (np.sqrt(k) + np.sqrt(found.shape[1])) ** 2 / (view.dimensions[0] + 1)
         values *= values**2 > min(2 * chance, _MOST_KNOWN)
         part[:k] += la.matmul(left * values, right)
     return part
 
 
 def shared_directions(
-    views: list[ViewSignal], null_of: Callable[..., Null], alpha: float
+    views: list[ViewSignal], subjects: Array, null_of: Callable[..., Null], alpha: float
 ) -> tuple[Array, Array]:
     """Orthonormal scores, as columns, that span what is shared; and their p-values."""
     n_samples = len(views[0].scores)
     require_room_to_compare([view.n_tested for view in views])
-    shuffler, found = SignShuffler(len(views), n_samples), np.empty((n_samples, 0))
+    shuffler, found = SignShuffler(len(views), subjects), np.empty((n_samples, 0))
 
     def test_without(_: int) -> tuple[Array, Null]:
         nonlocal found

@@ -1,6 +1,8 @@
 """The signal of one view, found by itself on the samples that it has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,7 +14,9 @@ from .._linalg.routines import Array
 from .._once import once
 from .._signal.rotation import varimax
 from .._signal.signal import Signal, find_signal
+from .._signal.subjects import without_quirks
 from .._signal.training import Training
+from .chance import Chance
 from .components import are_components
 from .consensus import Versions
 from .noise import column_precisions, row_weights
@@ -23,6 +27,14 @@ _NARROW, _SAMPLES_AN_AXIS, _MOST_SPARE = 200, 10, 30
 _ROUGH_GAIN = 1e-4  # factors that are only tested need not be turned to the end
 
 
+class Study(NamedTuple):
+    """What is known of the samples, beside the views."""
+
+    subjects: Array  # numbered from 0; without groups, each sample is one
+    covariates: Array  # coded
+    names: Sequence[object] = ()  # of those
+
+
 @dataclass(frozen=True)
 class ViewSignal:
     training: Training
@@ -31,25 +43,33 @@ class ViewSignal:
     scores: Array  # uncorrelated and of unit variance on those; zero for the others
     is_narrow: bool
     n_tested: int  # how many of the axes may be shared
+    chance: Chance
 
     @classmethod
-    def of(cls, view: View, n_samples: int, least: int) -> "ViewSignal":
+    def of(cls, view: View, study: Study, least: int) -> "ViewSignal":
         """It has at least ``least`` axes, if its rank allows."""
-        codes = np.zeros(len(view.samples), np.int8)
+        labels = Labels.of(np.zeros(1), np.zeros(len(view.samples), np.int8), None)
         with in_view(view.name):
-            training = Training.of(view.rows, Labels.of(np.zeros(1), codes, None))
-            samples = view.samples[training.is_used]
-            is_narrow = _is_narrow(len(samples), training.data.width)
-            n_spare = spare_axes(len(samples), training.data.width)
+            covariates = study.covariates[view.samples]
+            training = Training.of(view.rows, labels, covariates, study.names)
+            data, samples = training.data, view.samples[training.is_used]
+            is_narrow = _is_narrow(data.freedom + 1, data.width)
+            n_spare = spare_axes(data.freedom + 1, data.width)
             refill = training.gappy.refilled if training.gappy else None
-            has_one_unit = are_components(training.data)
-            signal = find_signal(
-                training.data, None, refill, max(n_spare, least), has_one_unit
-            )
-        scores = np.zeros((n_samples, len(signal.axes)))
-        scores[samples] = signal.scores / np.sqrt(signal.variances)
+            least = max(n_spare, least)
+            signal = find_signal(data, None, refill, least, are_components(training))
+        subjects = np.unique(study.subjects[samples], return_inverse=True)[1]
+        if subjects.max() + 1 < len(samples):
+            signal = without_quirks(signal, subjects, None, least)
+            Q, R = np.linalg.qr(signal.scores)  # since the turned axes correlate
+            unit = Q * np.sign(R.diagonal())
+        else:
+            unit = signal.scores / np.sqrt(signal.variances * data.freedom)
+        scores = np.zeros((len(study.subjects), len(signal.axes)))
+        scores[samples] = unit * np.sqrt(len(samples) - 1)
         n_tested = min(max(signal.n_real, n_spare), len(signal.axes))
-        return cls(training, signal, samples, scores, is_narrow, n_tested)
+        chance = Chance.of(data, subjects)
+        return cls(training, signal, samples, scores, is_narrow, n_tested, chance)
 
     @once
     def has_sample(self) -> Array:
@@ -73,6 +93,11 @@ class ViewSignal:
         variances = self.signal.variances[: self.n_tested]
         weights = np.sqrt(variances / (variances + variances.mean()))
         return weights / weights.max()
+
+    @once
+    def dimensions(self) -> tuple[float, float]:
+        """How many the tested axes have in effect, and how many their shuffles have."""
+        return self.chance.dimensions(self.tested[self.samples])
 
     @once
     def row_weights(self) -> Array:

@@ -1,11 +1,15 @@
 """Warnings that views cannot show the factors that the user is after."""
 
+import numpy as np
+
 from .._input.views import Views
 from .._linalg.routines import Array
+from .._significance.null import warn_of_idle_groups
 from .._views.groups import Group
 from .._views.signal import ViewSignal
 from .._warn import warn
 from .outliers import warn_of_wild_rows
+from .repeats import has_repeats, warn_of_repeats
 
 _NEARLY_ALL = 0.9
 
@@ -25,6 +29,22 @@ def review_views(
         warn(
             "No factor stands out from the noise, and the views share none. What is "
             "kept is marked 'unclear'. More samples may show some."
+        )
+
+
+def review_subjects(
+    views: list[ViewSignal], subjects: Array | None, alpha: float
+) -> None:
+    if subjects is None:
+        # One view may well repeat, as a genotype does. It takes two to seem shared.
+        if sum(has_repeats(view.training) for view in views) > 1:
+            warn_of_repeats()
+    elif (count := len(np.unique(subjects))) == len(subjects):
+        warn_of_idle_groups()
+    elif 2.0 ** (1 - count) > alpha:
+        warn(
+            f"There are only {count} groups, too few for significance at "
+            f"alpha={alpha:g}. If they are batches, name them as a covariate instead."
         )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from .._estimators.tabular import RowTransformer
 from .._input.names import row_names
 from .._input.parameters import check_count
-from .._input.rows import Rows
 from .._linalg.routines import Array, column_norms
 from . import _canvas as canvas
 from ._images import as_images, show_image
@@ -97,7 +96,7 @@ class ReconstructionDisplay:
                 "with ComponentsDisplay."
             )
         check_count(max_rows, "max_rows", optional=False)
-        rows = Rows.read(X).not_empty()
+        rows = model._adjusted_rows(X).not_empty()
         rows.check_columns(model)
         row_labels = row_names(X) if row_labels is None else row_labels
         labels = canvas.checked_names(row_labels, rows.X.shape[0], "row_labels")

@@ -9,7 +9,6 @@ import pandas as pd
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.classes import encode
-from .._input.labels import read_labelled
 from .._input.parameters import as_positions
 from .._linalg.routines import Array
 from .._passes.sources import source_of
@@ -135,7 +134,7 @@ def _add_legend(
 
 
 def _of_rows(model: Any, X: Any, y: Any, pair: Array) -> tuple[Array, Array]:
-    rows, labels = read_labelled(X, y, None)
+    rows, labels = model._labelled_rows(X, y, None)
     rows.check_columns(model)
     source = source_of(model._without_gaps(rows), labels)
     require_finite(source)

@@ -68,7 +68,7 @@ def test_the_quirks_of_subjects_are_not_stable_given_the_groups():
     rng, subjects = np.random.default_rng(0), np.arange(300) // 25
     quirks = h.gaussian(rng, 12, 80) * np.geomspace(0.3, 3, 12)[:, None]
     X, y = quirks[subjects] + h.gaussian(rng, 300, 80), subjects % 2
-    model = fit(X, y, subjects)
+    model = fit(X, y)
     assert stability(model, X, y)["correlation"].median() > 0.9
     assert stability(model, X, y, groups=subjects)["correlation"].median() < 0.5
 

@@ -12,9 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import MultiviewHOGSVD, component_stability, plot
-from hogsvd_learn._input.views import Views
 from hogsvd_learn._views.groups import shared_groups
-from hogsvd_learn._views.signal import ViewSignal
 from hogsvd_learn.datasets import make_views
 
 from .. import helpers as h
@@ -317,7 +315,7 @@ def test_factors_of_several_pairs_make_none_that_all_share(seed, n_samples, coun
 
 def test_the_hogsvd_parts_any_mixture_of_the_shared_factors():
     views, traits, _ = shared_by_pairs(0, 300, 6)
-    signals = [ViewSignal.of(view, 300, 1) for view in Views.read(views, None).views]
+    signals = h.view_signals(views)
     mixed = np.linalg.qr(traits @ h.gaussian(np.random.default_rng(1), 6, 6))[0]
     groups = shared_groups(signals, mixed, np.zeros(6), None)
     found = sorted((list(group.versions), len(group.pvalues)) for group in groups)

@@ -7,9 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.decomposition import PCA, TruncatedSVD
 
-from hogsvd_learn._input.views import Views
-from hogsvd_learn._views.signal import ViewSignal
-
 from .. import helpers as h
 from ..estimators.test_multiview import fit
 from ..signal.test_noise import INDEPENDENT
@@ -48,8 +45,7 @@ def test_components_give_the_factors_of_the_tables(views, n_rows):
 
 
 def test_every_component_has_the_same_noise():
-    view = Views.read(COMPONENTS, None).views[0]
-    signal = ViewSignal.of(view, 400, 1).signal
+    signal = h.view_signals(COMPONENTS)[0].signal
     noise = COMPONENTS[0][:, 6:].var(axis=0, ddof=1).mean()
     assert_allclose(signal.noise.precisions(signal.data) ** -2, noise, rtol=0.05)
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hogsvd_learn._input.views import Views
 from hogsvd_learn._linalg import memory
 from hogsvd_learn._views import sharing
 from hogsvd_learn._views.correlations import Correlations, SignShuffler
@@ -23,9 +22,9 @@ def test_one_product_gives_each_pairs_correlations_on_its_own_samples(absent):
     tables = [h.noisy_view(rng, traits[:, :k], 50) for k in (3, 1, 2)]
     for table in tables[1:]:
         table[rng.random(60) < absent] = np.nan
-    views = [ViewSignal.of(view, 60, 1) for view in Views.read(tables, None).views]
+    views = h.view_signals(tables)
     pairs = Correlations.of(views, [view.tested for view in views])
-    signs = SignShuffler(3, 60).shuffled(0)
+    signs = SignShuffler(3, np.arange(60)).shuffled(0)
 
     def side(i, both):
         weights = np.zeros(60)

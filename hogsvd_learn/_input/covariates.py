@@ -1,0 +1,223 @@
+"""Covariates: found in X by name, and coded as numbers."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._linalg.routines import Array
+from .._warn import warn
+from .columns import column_values, is_from
+from .frames import is_dask, unwrap
+
+# A dict, so that it can be stored. It has the "names" that were given, and the "places"
+# of any that are columns of X. "levels" lists each covariate's values, or is None for a
+# number. The coded columns have "centres" and "scales", and after a fit "effects".
+Coding = dict[str, Any]
+
+_MOST_NAMED = 5
+
+
+def checked_names(covariates: Any) -> list[Any]:
+    if covariates is None:
+        return []
+    names = (
+        covariates.tolist()
+        if isinstance(covariates, np.ndarray | pd.Index)
+        else covariates
+    )
+    if not (
+        isinstance(names, list | tuple) and all(isinstance(n, Hashable) for n in names)
+    ):
+        raise ValueError(
+            "covariates must be a list of names of things in X, such as ['batch']; got "
+            f"{type(covariates).__name__}. Put the values themselves into X."
+        )
+    return list(dict.fromkeys(names))
+
+
+def refuse_absent(name: Any, kind: str, known: Iterable[Any]) -> None:
+    first = list(known)[: 2 * _MOST_NAMED]
+    raise ValueError(
+        f"The covariate {name!r} is not {kind}, whose first are {first}. X must hold "
+        "its covariates under their names, both in fit and afterwards."
+    )
+
+
+def from_obs(X: Any, names: Sequence[Any]) -> pd.DataFrame:
+    for name in names:
+        if name not in X.obs.columns:
+            refuse_absent(name, "a key of X.obs", X.obs.columns)
+    return X.obs[list(names)]
+
+
+def take_covariates(
+    X: Any, names: Sequence[Any]
+) -> tuple[Any, pd.DataFrame, list[int]]:
+    """One table with zeros in place of its covariates; their values; their places."""
+    if is_from(X, "anndata"):
+        return X, from_obs(X, names), []
+    table, columns = unwrap(X)
+    if is_dask(table):
+        raise ValueError(
+            "covariates cannot be used with a Dask collection. Pass X.compute(), or a "
+            "sparse matrix or memory map if the rows are many."
+        )
+    if not (hasattr(table, "shape") and len(table.shape) == 2):
+        table = np.array(table, object, ndmin=2)
+    places = [_place(name, columns, table.shape[1]) for name in names]
+    values = {name: _column(table, j) for name, j in zip(names, places, strict=True)}
+    return _zeroed(table, columns, places), as_frame(values), places
+
+
+def as_frame(columns: dict[Any, Any]) -> pd.DataFrame:
+    """Whose names may be anything, and are not taken for the levels of an index."""
+    frame = pd.DataFrame(dict(enumerate(columns.values())))
+    return frame.set_axis(pd.Index(list(columns), object, tupleize_cols=False), axis=1)
+
+
+def read_table(table: Any) -> dict[Any, Any]:
+    """Every column of a table of covariates, by name or else by position."""
+    table, columns = unwrap(table)
+    if not isinstance(table, pd.DataFrame | nw.DataFrame) and not sparse.issparse(
+        table
+    ):
+        table = pd.DataFrame(table)
+    names = columns or range(table.shape[1])
+    return {name: _column(table, j) for j, name in enumerate(names)}
+
+
+def _place(name: Any, columns: list[object] | None, width: int) -> int:
+    if columns and name in columns:
+        return columns.index(name)
+    if isinstance(name, int | np.integer) and -width <= name < width:
+        return int(name) % width
+    if columns:
+        refuse_absent(name, "a column of X", columns)
+    raise ValueError(
+        f"The covariate {name!r} is not in X, which has {width} columns and no names "
+        "for them. Give X as a data frame, or give the covariate's position."
+    )
+
+
+def _column(table: Any, place: int) -> Any:
+    if isinstance(table, pd.DataFrame):
+        return table.iloc[:, place].array
+    if isinstance(table, nw.DataFrame):
+        return column_values(table.get_column(table.columns[place]))
+    if sparse.issparse(table):
+        return sparse.csr_array(table)[:, [place]].toarray()[:, 0]
+    return np.asarray(table[:, place])
+
+
+def _zeroed(table: Any, columns: list[object] | None, places: list[int]) -> Any:
+    if isinstance(table, nw.DataFrame):
+        blanks = (nw.lit(0, nw.Int8).alias(table.columns[j]) for j in places)
+        return table.with_columns(*blanks).to_native()
+    if isinstance(table, pd.DataFrame):
+        table, zeros = table.copy(deep=False), np.zeros(len(table), np.int8)
+        others = (d for j, d in enumerate(table.dtypes) if j not in places)
+        is_sparse = all(isinstance(dtype, pd.SparseDtype) for dtype in others)
+        for j in places:
+            table.isetitem(j, pd.arrays.SparseArray(zeros) if is_sparse else zeros)
+        return table
+    if sparse.issparse(table):
+        table = sparse.csr_array(table, copy=True)
+        table.data[np.isin(table.indices, places)] = 0
+        return table
+    table = table.copy() if isinstance(table, np.ndarray) else np.array(table)
+    table[:, places] = 0
+    return table if columns is None else pd.DataFrame(table, columns=columns)
+
+
+def fit_coding(frame: pd.DataFrame, names: list[Any], places: list[int]) -> Coding:
+    """Numbers stay one column. Anything else gets a column for each of its values."""
+    levels = {}
+    for name, column in frame.items():
+        column = _complete(name, column)
+        is_number = column.dtype.kind in "iuf" and column.dtype != "category"
+        levels[name] = own = (
+            None if is_number else pd.unique(column.astype(object)).tolist()
+        )
+        if own and len(own) == len(column):
+            raise ValueError(
+                f"The covariate {name!r} has another value in every row, so its "
+                "effects would leave nothing. Leave an identifier out. If it is a "
+                "measurement that was read as text, convert it with pd.to_numeric."
+            )
+    values = _columns(frame, levels)
+    is_number = np.concatenate(
+        [[own is None] * len(own or [0]) for own in levels.values()]
+    )
+    scales = np.where(is_number, values.std(axis=0), 1)
+    is_constant = np.ptp(values, axis=0) == 0
+    scales[is_constant] = np.inf
+    coding = {"levels": levels, "centres": values.mean(axis=0), "scales": scales}
+    return coding | {"names": names, "places": places}
+
+
+def covariate_state(
+    coding: Coding | None, effects: Array, mean: Array
+) -> dict[str, Any]:
+    """What is stored. In ``mean_``, a column of X that is a number gets its average."""
+    if coding is None:
+        return {"_covariates": None}
+    mean, start = mean.copy(), 0
+    for place, levels in zip(coding["places"], coding["levels"].values(), strict=False):
+        mean[place] = 0 if levels else coding["centres"][start]
+        start += len(levels or [0])
+    return {"_covariates": coding | {"effects": effects}, "mean_": mean}
+
+
+def coded(frame: pd.DataFrame, coding: Coding) -> Array:
+    """Zero stands for the average."""
+    values = _columns(frame, coding["levels"])
+    return np.nan_to_num((values - coding["centres"]) / coding["scales"])
+
+
+def _columns(frame: pd.DataFrame, levels: dict[Any, list[Any] | None]) -> Array:
+    """With NaN for a value that is not among the levels."""
+    parts = []
+    for name, known in levels.items():
+        if name not in list(frame.columns):
+            refuse_absent(name, "among those that X has", frame.columns)
+        column = _complete(name, frame.iloc[:, list(frame.columns).index(name)])
+        if known is None:
+            parts.append(_numbers(name, column)[:, None])
+            continue
+        places = pd.Index(known, object).get_indexer(pd.Index(column, object))[:, None]
+        if new := pd.unique(column[places[:, 0] < 0].astype(object)).tolist():
+            warn(
+                f"The covariate {name!r} has values that fit did not see, such as "
+                f"{new[:_MOST_NAMED]}. They count as the average, so their own effects "
+                "stay in the scores."
+            )
+        parts.append(np.where(places < 0, np.nan, places == np.arange(len(known))))
+    return np.hstack(parts)
+
+
+def _complete(name: Any, column: pd.Series) -> pd.Series:
+    column = column.infer_objects()
+    is_missing = column.isna().to_numpy() | column.isin(["", np.inf, -np.inf]).to_numpy(
+        bool
+    )
+    if is_missing.any():
+        raise ValueError(
+            f"The covariate {name!r} is missing or infinite in {is_missing.sum()} "
+            f"row(s), first in row {column.index[is_missing.argmax()]!r}. Fill it in, "
+            "give those rows a category such as 'unknown', or drop them."
+        )
+    return column
+
+
+def _numbers(name: Any, column: pd.Series) -> Array:
+    try:
+        return column.to_numpy(float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"The covariate {name!r} was a number in fit, but now has values such as "
+            f"{column.iloc[0]!r}. Convert it with pd.to_numeric."
+        ) from None
