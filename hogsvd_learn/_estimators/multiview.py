@@ -341,10 +341,8 @@ class MultiviewHOGSVD(BaseTransformer):
         return given
 
     def _versions(self, view: View, covariates: Array) -> Versions:
-        own, X = (
-            self._column_views == self.views_.tolist().index(view.name),
-            view.rows.X,
-        )
+        own = self._column_views == self.views_.tolist().index(view.name)
+        X = view.rows.X
         if self._covariates:
             X = without_effects(X, covariates, self._covariates["effects"][:, own])
         parts = self.mean_, self.components_, self._noise_precisions, self._filters

@@ -128,11 +128,8 @@ class ReportsMixin:
         scores = self.components_
         if by != "pattern":  # which needs no norms
             scores = ranked_values(by, scores, self.filters_, self._known_norms())
-        own, labels, norms = (
-            self._measured_columns,
-            self._column_labels(),
-            self._column_norms,
-        )
+        own, norms = self._measured_columns, self._column_norms
+        labels = self._column_labels()
         return self._table().top_features(
             k,
             scores[:, own],

@@ -31,9 +31,7 @@ class _Summed(NamedTuple):
 @dataclass(frozen=True)
 class Scores:
     rows: Array
-    blocks: (
-        Array  # of each row; a shuffle gives a block's rows one label, or skips them
-    )
+    blocks: Array  # of each row; a shuffle labels or skips a block whole
     noise: Array  # a covariance that is added to every class's
     pooling: Array  # how far each class's covariance moves toward the pooled one
     pi: float

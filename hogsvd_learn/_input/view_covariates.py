@@ -96,9 +96,7 @@ def coded_samples(given: Views, coding: Coding | None) -> Array:
     """A row for each sample. One that no view has needs no covariates."""
     if coding is None or given.covariates is None:
         return np.empty((given.n_samples, 0))
-    values, is_present = (
-        np.zeros((given.n_samples, len(coding["centres"]))),
-        given.is_present,
-    )
+    values = np.zeros((given.n_samples, len(coding["centres"])))
+    is_present = given.is_present
     values[is_present] = coded(given.covariates[is_present], coding)
     return values

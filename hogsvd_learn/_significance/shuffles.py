@@ -26,9 +26,7 @@ class Shuffler:
     labels: Array  # of each block
     strata: Array  # of each block
     has_idle_groups: bool  # whether groups were given, but each is a single sample
-    n_kept: Array | None = (
-        None  # how many blocks of each class a shuffle uses, if not all
-    )
+    n_kept: Array | None = None  # how many of each class's blocks a shuffle uses
 
     @classmethod
     def of(cls, codes: Array, groups: Any) -> "Shuffler":
