@@ -193,7 +193,8 @@ def _columns(frame: pd.DataFrame, levels: dict[Any, list[Any] | None]) -> Array:
             warn(
                 f"The covariate {name!r} has values that fit did not see, such as "
                 f"{new[:_MOST_NAMED]}. They count as the average, so their own effects "
-                "stay in the scores."
+                f"stay in the scores. If they are meant for {known[:_MOST_NAMED]}, "
+                "give them the same type and spelling."
             )
         parts.append(np.where(places < 0, np.nan, places == np.arange(len(known))))
     return np.hstack(parts)

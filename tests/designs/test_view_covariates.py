@@ -149,3 +149,8 @@ def test_bad_covariates_are_named_and_change_nothing(message):
 def test_transform_needs_every_covariate():
     with pytest.raises(ValueError, match="'age' is not among those that X has"):
         MODEL.transform(MOVED | {"design": DESIGN[["batch"]]})
+
+
+def test_numbers_in_place_of_text_are_shown_beside_the_text():
+    with pytest.warns(UserWarning, match=r"such as \[\d.*meant for \['[xyz]'.*type"):
+        MODEL.transform(MOVED | {"design": DESIGN.assign(batch=BATCH)})
