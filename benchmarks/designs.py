@@ -239,7 +239,11 @@ def recovery_of_views(seed: int, settings: dict[str, Any]) -> list[float]:
         clear = model.component_kinds_ != "unclear"
         found = Factors(model.transform(given).T[clear], model.membership_[:, clear])
         scores.append(planted_views.score(found, truth))
-    return scores
+    # No method can tell a batch's effect from its samples' mean true score.
+    true = pd.DataFrame(truth.patterns.T)
+    true -= true.groupby(np.asarray(batches[0])).transform("mean")
+    within = Factors(true.to_numpy().T, truth.membership)
+    return [*scores, planted_views.score(found, within)]
 
 
 def recoveries() -> Iterator[list[str]]:
@@ -253,7 +257,7 @@ def recoveries() -> Iterator[list[str]]:
             for each in simulations.values()
             for seed in range(100, 110)
         ]
-        yield [name, *(f"{score:.3f}" for score in np.mean(scores, axis=0))]
+        yield [name, *(f"{score:.3f}" for score in np.mean(scores, axis=0)), ""][:4]
 
 
 def times(data: Path, fashion: Path) -> Iterator[list[str]]:
@@ -294,7 +298,8 @@ def main() -> None:
     if options.only != "time":
         header = ["design", "false, simulated rows", "false, real rows", "two found"]
         measure.print_table(header, rates(options.data))
-        measure.print_table(["recovery", "no batches", "batches, named"], recoveries())
+        header = ["recovery", "no batches", "batches, named", "… within the batches"]
+        measure.print_table(header, recoveries())
     if options.only != "findings":
         header = ["table", "time", "with ten covariates, over that"]
         measure.print_table(header, times(options.data, options.fashion))
