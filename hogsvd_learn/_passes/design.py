@@ -10,13 +10,13 @@ from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._once import once
+from .adjusted import Adjusted
 from .statistics import indicator, require_finite
 from .table import Source, Table, is_mapped
 from .within import WithinClasses
 
 # A covariate is redundant if the others leave less of it than float32's rounding does.
 _REDUNDANT = 1e-6
-_FLOAT64 = np.dtype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -104,36 +104,5 @@ def without_effects(X: Any, covariates: Array, effects: Array) -> Any:
     """``X - covariates @ effects``, which is formed only if X is dense in memory."""
     if not effects.size:
         return X
-    rows = _Adjusted(X, covariates, effects)
+    rows = Adjusted(X, covariates, effects)
     return rows if sparse.issparse(X) or is_mapped(X) else rows[:]
-
-
-@dataclass(frozen=True)
-class _Adjusted:
-    """Of which only the parts asked for are made."""
-
-    X: Any
-    covariates: Array
-    effects: Array
-    dtype: np.dtype = _FLOAT64
-
-    def astype(self, dtype: type) -> "_Adjusted":
-        return replace(self, dtype=np.dtype(dtype))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.X.shape
-
-    def __len__(self) -> int:
-        return self.X.shape[0]
-
-    def __getitem__(self, index: Any) -> Array:
-        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
-        part = la.matmul(-self.covariates[rows], self.effects[:, columns])
-        own = self.X[index]
-        if sparse.issparse(own):
-            own = own.tocoo()
-            part[own.row, own.col] += own.data
-        else:
-            part += own
-        return part.astype(self.dtype, copy=False)

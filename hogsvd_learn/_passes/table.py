@@ -12,6 +12,7 @@ from .._input.labels import SKIPPED
 from .._input.missing import REMEDY, name_columns
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .adjusted import for_products, has_sparse_products
 
 T = TypeVar("T")
 
@@ -101,6 +102,10 @@ class Table:
             if table.shape[0]:
                 yield replace(table, X=as_float64(table.X))
 
+    def product_blocks(self, width: int) -> Iterator["Table"]:
+        """The same, for a caller that only multiplies them."""
+        return replace(self, X=for_products(self.X)).row_blocks(width)
+
 
 def is_mapped(X: Any) -> bool:
     while isinstance(X, np.ndarray) and not isinstance(X, np.memmap):
@@ -132,7 +137,7 @@ def as_float64(X: Any) -> Any:
 
 def row_slices(X: Any, output_width: int) -> Iterator[slice]:
     """Slices of rows whose float64 copy, and a product this wide, are both small."""
-    if sparse.issparse(X):
+    if has_sparse_products(X):
         # Each slice may cost a result as long as a row, so do not cut finer than that.
         n_rows = max(BLOCK_VALUES // max(output_width, 1), X.shape[1])
     else:
@@ -141,7 +146,7 @@ def row_slices(X: Any, output_width: int) -> Iterator[slice]:
 
 
 def times(X: Any, matrix: Array) -> Array:
-    return X @ matrix if sparse.issparse(X) else la.matmul(X, matrix)
+    return X @ matrix if has_sparse_products(X) else la.matmul(X, matrix)
 
 
 def is_finite(X: Any) -> bool:
@@ -177,7 +182,7 @@ def centred_product(
     shift = intercepts
     if mean.any():
         is_near = (
-            sparse.issparse(block)
+            has_sparse_products(block)
             or la.matmul(np.abs(filters), np.abs(mean)[:, None]).max(initial=0)
             <= _FAR_MEAN
         )
@@ -206,10 +211,11 @@ def project(
 ) -> Array:
     """``(X - mean) @ filters.T + intercepts``, computed in float64 for any X."""
     result = np.empty((X.shape[0], len(filters)), output_dtype(X.dtype))
+    rows = for_products(X)
     with np.errstate(invalid="ignore"):
-        for part in row_slices(X, len(filters)):
+        for part in row_slices(rows, len(filters)):
             result[part] = centred_product(
-                as_float64(X[part]), filters, mean, intercepts
+                as_float64(rows[part]), filters, mean, intercepts
             )
     # NaN and inf survive a product even with zero, so X needs no pass of its own.
     if not (result.size and np.isfinite(result[:, 0]).all()):

@@ -12,6 +12,7 @@ from scipy import sparse
 from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.routines import Array
+from .adjusted import Adjusted
 from .statistics import indicator
 from .table import (
     BLOCK_VALUES,
@@ -72,7 +73,7 @@ class WithinClasses:
         """ZᵀA, for rows in memory, and scores Z of mean zero in each class."""
         assert isinstance(self.source, Table)
         total, start = np.zeros((self.source.shape[1], scores.shape[1])), 0
-        for block in self.source.row_blocks(scores.shape[1]):
+        for block in self.source.product_blocks(scores.shape[1]):
             total += times(block.X.T, scores[start : (start := start + block.shape[0])])
         return total.T
 
@@ -130,6 +131,8 @@ def _square_sums(
     step = CACHED_VALUES // len(scales)
     if sparse.issparse(table.X):
         step = BLOCK_VALUES // 4 * table.shape[0] // max(table.X.nnz, 1)
+    elif isinstance(table.X, Adjusted):  # each block of which has a cost of its own
+        step = BLOCK_VALUES // 8 // len(scales)
     for part in la.slices(table.shape[0], step):
         block = Table(table.X[part][:, chosen], table.codes[part]).without_skipped()
         of_columns, of_rows = sums_of(block, means, scales, in_columns, in_rows)
@@ -171,7 +174,7 @@ def _images(
     means: Array, filters: Array, table: Table
 ) -> Iterator[tuple[Table, Array]]:
     shifts = la.matmul(means - means[0], filters.T)
-    for block in table.row_blocks(len(filters)):
+    for block in table.product_blocks(len(filters)):
         yield block, centred_product(block.X, filters, means[0]) - shifts[block.codes]
 
 

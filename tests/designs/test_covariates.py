@@ -155,6 +155,20 @@ def test_a_column_that_only_follows_a_covariate_is_left_out():
     assert not model.filters_[:, -1].any()
 
 
+def test_sparse_products_skip_a_wild_row_and_give_the_dense_factors(monkeypatch):
+    monkeypatch.setattr("hogsvd_learn._signal.pooled_axes._LONGEST_EXACT", 10)
+    noise = h.sparse_noise(len(y), 300, 0.3).toarray()
+    table, names = np.c_[DUMMIES, MOVED, noise], [*range(5)]
+    table[7, 5:] *= 100
+    with pytest.warns(UserWarning, match="lies far beyond"):
+        dense, thin = (
+            fit(rows, covariates=names) for rows in (table, sparse.csr_array(table))
+        )
+    assert_allclose(thin.components_, dense.components_, atol=1e-7)
+    scores = thin.transform(sparse.csr_array(table))
+    assert_allclose(scores, dense.transform(table), atol=1e-7)
+
+
 def test_sparse_rows_are_never_made_dense():
     rows = sparse.hstack(
         [np.c_[DUMMIES, MOVED], h.sparse_noise(len(y), 150_000, 0.002)]
