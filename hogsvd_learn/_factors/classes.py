@@ -205,7 +205,10 @@ def _in_columns(
 
 def _variances(covariances: Array, coefficients: Array) -> Array:
     """One row for each factor, and one column for each class."""
-    return np.einsum("ikj,kj->ki", coefficients @ covariances, coefficients)
+    columns = coefficients.T
+    return np.column_stack(
+        [la.column_products(columns, la.matmul(C, columns)) for C in covariances]
+    )
 
 
 def _kinds(membership: Array, differs: Array, is_signal: Array) -> Array:
