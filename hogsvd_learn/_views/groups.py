@@ -60,7 +60,7 @@ def shared_groups(
     for pattern in np.unique(membership[:, membership.any(axis=0)], axis=1).T:
         users = {int(i): views[i] for i in np.flatnonzero(pattern)}
         chosen = (pattern == membership.T).all(axis=1)
-        own = _mean_version(list(users.values()), factors[:, chosen])
+        own = factors[:, chosen]
         turned = _turned(list(users.values()), own, rotation)
         places = la.partners(turned, own)[1]
         versions = {
@@ -166,11 +166,3 @@ def _centred_on(scores: Array, has_sample: Array) -> Array:
     """Centred on these samples, and zero for the others."""
     mean = la.weighted_sum(scores, has_sample / max(has_sample.sum(), 1))
     return (scores - mean) * has_sample[:, None]
-
-
-def _mean_version(users: list[ViewSignal], factors: Array) -> Array:
-    versions = aligned(
-        [view.versions(la.unit_columns(view.fitted_to(factors))) for view in users]
-    )
-    values, votes = np.sum(versions, axis=0)
-    return values * la.reciprocal(votes)
