@@ -30,11 +30,11 @@ from .._linalg.hard_threshold import AutoRank, MaxRank
 from .._linalg.routines import Array
 from .._passes.sources import training_source
 from .._passes.stack import Setup
-from .._passes.table import Source
 from .._passes.weighted import WeightedRows
 from .._routes.choice import ROUTES, solve
 from .._routes.outcome import Solution
 from .._warnings.artefacts import warn_of_artefacts
+from .._warnings.few_rows import warn_of_few_rows
 from .._warnings.lost_means import warn_if_means_are_lost
 from .formats import migrated
 from .reports import ReportsMixin
@@ -208,16 +208,19 @@ class BaseHOGSVD(FittedComponents):
         weighted = WeightedRows.of(source, labels, rows.eps, setup)
         solution = solve(weighted, request)
         warn_of_artefacts(solution.components, weighted, request)
-        self._review(source, labels, solution)
+        self._review(weighted, solution)
         return columns | solution_state(solution, weighted)
 
-    def _review(self, source: Source, labels: Labels, solution: Solution) -> None:
+    def _review(self, rows: WeightedRows, solution: Solution) -> None:
         """Warn if this solution is unlikely to be what the user is after."""
         found = solution.components
         wants_means = self.center != "class" and self.component_order != "common"
         wants_means &= self.target_class is None
-        if len(labels.classes) == 2 and wants_means and found.n_kept < found.rank:
-            warn_if_means_are_lost(source, labels.counts, found.filters[: found.n_kept])
+        if len(rows.classes) == 2 and wants_means and found.n_kept < found.rank:
+            kept = found.filters[: found.n_kept]
+            warn_if_means_are_lost(rows.source, rows.counts, kept)
+        if isinstance(rows.setup.max_rank, AutoRank):
+            warn_of_few_rows(rows, solution)
 
 
 def checked_generator(random_state: Any) -> Any:

@@ -1,5 +1,6 @@
 """Passes that give sums, norms and checks of the rows, rather than summaries."""
 
+from collections.abc import Iterator
 from functools import partial
 from operator import add
 from typing import Any
@@ -39,13 +40,24 @@ def _class_energies(
     intercepts: Array | float,
 ) -> Array:
     energies = np.zeros((len(scales), len(directions)))
-    shifts = la.matmul(origins - origins[0], directions.T)
-    for block in table.row_blocks(len(directions)):
-        images = centred_product(block.X, directions, origins[0], intercepts)
-        if len(origins) > 1:
-            images -= shifts[block.codes]
+    for block, images in centred_images(table, directions, origins, intercepts):
         energies += _weighted_indicator(block, scales) @ images**2
     return energies
+
+
+def centred_images(
+    table: Table,
+    filters: Array,
+    origins: Array,
+    intercepts: Array | float | None = None,
+) -> Iterator[tuple[Table, Array]]:
+    """Each block, and its coordinates about one origin or one for each class."""
+    shifts = la.matmul(origins - origins[0], filters.T)
+    for block in table.product_blocks(len(filters)):
+        images = centred_product(block.X, filters, origins[0], intercepts)
+        if len(origins) > 1:
+            images -= shifts[block.codes]
+        yield block, images
 
 
 def row_weights(table: Table, scales: Array) -> Array:

@@ -13,15 +13,8 @@ from .._input.labels import SKIPPED
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .adjusted import Adjusted
-from .statistics import indicator
-from .table import (
-    BLOCK_VALUES,
-    CACHED_VALUES,
-    Source,
-    Table,
-    centred_product,
-    times,
-)
+from .statistics import centred_images, indicator
+from .table import BLOCK_VALUES, CACHED_VALUES, Source, Table, times
 
 Measure = Callable[[Array], Array]  # of each value by itself
 _ALL = slice(None)
@@ -170,16 +163,9 @@ def _sparse_square_sums(
     return columns, of_zeros.sum(axis=1)[block.codes] + changes
 
 
-def _images(
-    means: Array, filters: Array, table: Table
-) -> Iterator[tuple[Table, Array]]:
-    shifts = la.matmul(means - means[0], filters.T)
-    for block in table.product_blocks(len(filters)):
-        yield block, centred_product(block.X, filters, means[0]) - shifts[block.codes]
-
-
 def _project(means: Array, filters: Array, table: Table) -> list[tuple[Array, Array]]:
-    return [(images, block.codes) for block, images in _images(means, filters, table)]
+    blocks = centred_images(table, filters, means)
+    return [(images, block.codes) for block, images in blocks]
 
 
 def _normal_equations(
@@ -187,7 +173,7 @@ def _normal_equations(
 ) -> tuple[Array, Array]:
     gram = np.zeros((len(filters),) * 2, order="F")
     crossed, sums = np.zeros(filters.shape[::-1]), np.zeros(roots.shape)
-    for block, images in _images(means, filters, table):
+    for block, images in centred_images(table, filters, means):
         images *= roots[block.codes]
         la.gram(images, into=gram)
         images *= roots[block.codes]
@@ -203,7 +189,7 @@ def _add_pairs(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, A
 
 def _explained(means: Array, both: Array, overlaps: Array, table: Table) -> Array:
     sums = np.zeros((len(means), len(overlaps) + 1))
-    for block, images in _images(means, both, table):
+    for block, images in centred_images(table, both, means):
         scores, along = np.hsplit(images, 2)
         alone = scores * (2 * along - scores * overlaps.diagonal())
         together = (scores * (2 * along - la.matmul(scores, overlaps))).sum(axis=1)

@@ -156,6 +156,20 @@ def test_classes_may_own_all_that_is_left_without_a_warning():
     assert len(HOGSVD(max_rank="auto", tol=0.2).fit(X, y).isolated_classes_) == 2
 
 
+@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array, da.from_array])
+@pytest.mark.parametrize("center", [None, "global", "class"])
+def test_it_names_the_isolated_components_that_few_rows_make(wrap, center):
+    rng, y = np.random.default_rng(0), np.arange(300) % 3
+    scores = np.c_[5 * (y == 0) * rng.normal(size=300), 30 * (np.arange(300) == 1)]
+    X = scores @ h.gaussian(rng, 2, 40) + h.gaussian(rng, 300, 40) + 9 * bool(center)
+    model = HOGSVD(max_rank="auto", tol=0.2, center=center)
+    with pytest.warns(UserWarning, match="1 of the 2 isolated .* about 1 row") as seen:
+        model.fit(wrap(X), y)
+    assert f"rows [{model.isolated_classes_.argmax()}] of" in str(seen[0].message)
+    weights = np.arange(300) != 1
+    assert model.fit(X, y, weights).isolated_classes_.tolist() == [0]
+
+
 def test_it_warns_of_repeated_rows_that_hide_the_noise():
     X, y = (np.repeat(part, 3, axis=0) for part in h.random_classes(n=400))
     with pytest.warns(AllIsolatedWarning, match="All 120 .* to a smaller number"):
