@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import cross_validate
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import MultiviewHOGSVD, component_stability, plot
@@ -99,7 +99,9 @@ def test_a_model_of_one_table_takes_a_dict_and_gives_rows_at_the_average():
 def test_the_covariates_travel_through_folds_and_into_a_display():
     model = MultiviewHOGSVD(covariates=["design"], n_permutations=19, random_state=0)
     pipeline, joined = make_pipeline(model, Ridge()), pd.concat(GIVEN, axis=1)
-    assert cross_val_score(pipeline, joined, SCORES[:, 0], cv=3).min() > 0.8
+    folds = cross_validate(pipeline, joined, SCORES[:, 0], cv=3, return_estimator=True)
+    assert folds["test_score"].min() > 0.8
+    assert [fitted[0].n_components_ for fitted in folds["estimator"]] == [5, 5, 5]
     display = plot.ScoresDisplay.from_estimator(MODEL, GIVEN, DESIGN["batch"])
     assert_allclose(display.scores, EXPECTED[:, :2])
 
