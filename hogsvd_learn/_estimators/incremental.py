@@ -47,7 +47,8 @@ class IncrementalHOGSVD(TabularHOGSVD):
     ----------
     n_components, pi, shrinkage, center, class_weight, max_rank
         As for :class:`HOGSVD`. "balanced" counts all the rows seen so far. ``max_rank``
-        does not make the summaries smaller.
+        does not make the summaries smaller. They cannot show that an isolated
+        component rests on few rows, so there is no warning of that.
     component_order, tol, rank_tol, target_class
         As for :class:`HOGSVD`.
     batch_size : int, optional

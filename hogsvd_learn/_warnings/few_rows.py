@@ -4,8 +4,8 @@ from functools import partial
 from operator import add
 
 import numpy as np
+from scipy.special import entr
 
-from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._passes.statistics import centred_images, row_weights
 from .._passes.table import Table
@@ -24,9 +24,10 @@ def warn_of_few_rows(rows: WeightedRows, solution: Solution) -> None:
         return
     by_class = rows.setup.center == "class"
     origins = columns.class_means if by_class else columns.mean[None]
-    visit = partial(_power_sums, found.filters[isolated], origins, rows.scales)
-    squares, fourths = rows.source.reduce(visit, add)
-    sizes = squares**2 * la.reciprocal(fourths)  # Kish's effective number of rows
+    visit = partial(_sums, found.filters[isolated], origins, rows.scales)
+    totals, entropies = rows.source.reduce(visit, add)
+    # The effective number of rows is the perplexity of their shares of the component.
+    sizes = totals * np.exp(entropies / totals)
     fractions = rows.counts[found.directions.owners[isolated]] / rows.n_rows
     chances = found.rank * len(rows.classes) * fractions**sizes
     if (weak := np.flatnonzero(chances > _CHANCE)).size:
@@ -39,9 +40,9 @@ def warn_of_few_rows(rows: WeightedRows, solution: Solution) -> None:
         )
 
 
-def _power_sums(filters: Array, origins: Array, scales: Array, table: Table) -> Array:
+def _sums(filters: Array, origins: Array, scales: Array, table: Table) -> Array:
     sums = np.zeros((2, len(filters)))
     for block, images in centred_images(table, filters, origins):
         squares = row_weights(block, scales)[:, None] * images**2
-        sums += squares.sum(axis=0), la.column_squares(squares)
+        sums += squares.sum(axis=0), entr(squares).sum(axis=0)
     return sums

@@ -170,6 +170,14 @@ def test_it_names_the_isolated_components_that_few_rows_make(wrap, center):
     assert model.fit(X, y, weights).isolated_classes_.tolist() == [0]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_twenty_rows_a_class_are_not_few(seed):
+    rng, y = np.random.default_rng(seed), np.arange(40) % 2
+    scores = h.gaussian(rng, 40, 4) * np.c_[y, 1 - y, np.ones((40, 2))]
+    X = 2 * scores @ h.gaussian(rng, 4, 100) + h.gaussian(rng, 40, 100)
+    assert len(HOGSVD(max_rank="auto", tol=0.2).fit(X, y).isolated_classes_) == 2
+
+
 def test_it_warns_of_repeated_rows_that_hide_the_noise():
     X, y = (np.repeat(part, 3, axis=0) for part in h.random_classes(n=400))
     with pytest.warns(AllIsolatedWarning, match="All 120 .* to a smaller number"):
