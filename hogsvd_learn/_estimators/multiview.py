@@ -13,7 +13,7 @@ from .._input.covariates import Coding, checked_names, covariate_state, fit_codi
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.view_checks import check_labels_apply, check_samples, check_view_columns
-from .._input.view_covariates import coded_samples, read_views
+from .._input.view_covariates import coded_samples, read_views, without_covariates
 from .._input.views import View, Views, has_levels, in_view, sample_names, tables_of
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
@@ -66,8 +66,9 @@ class MultiviewHOGSVD(BaseTransformer):
         As for :class:`FactorHOGSVD`.
     covariates : list of names, optional
         What to adjust for, as in :class:`FactorHOGSVD`. A name is the key of a table
-        of covariates among the views, which is matched to the samples as they are, or
-        a key of a MuData's ``.obs``. If X is one table, it may also be a column.
+        of covariates among the views, which is matched to their samples and may have
+        others too, or a key of a MuData's ``.obs``. If X is one table, it may also be a
+        column.
 
     Attributes
     ----------
@@ -355,7 +356,8 @@ class MultiviewHOGSVD(BaseTransformer):
         )
 
     def _row_names(self, X: Any) -> Any:
-        return sample_names(X)
+        names = self._covariates["names"] if self._covariates else []
+        return sample_names(without_covariates(X, names))
 
     @property
     def _users(self) -> Array:

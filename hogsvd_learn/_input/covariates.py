@@ -6,12 +6,13 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 from scipy import sparse
 
 from .._linalg.routines import Array
 from .._warn import warn
 from .columns import column_values, is_from
-from .frames import is_dask, unwrap
+from .frames import is_dask, read_vector, unwrap
 
 # A dict, so that it can be stored. It has the "names" that were given, and the "places"
 # of any that are columns of X. "levels" lists each covariate's values, or is None for a
@@ -36,6 +37,11 @@ def checked_names(covariates: Any) -> list[Any]:
             "covariates must be a list of names of things in X, such as ['batch']; got "
             f"{type(covariates).__name__}. Put the values themselves into X."
         )
+    if any(isinstance(name, bool | np.bool_) for name in names):
+        raise ValueError(
+            "covariates must be names or positions, but these are booleans. For a "
+            "mask, pass np.flatnonzero(mask)."
+        )
     return list(dict.fromkeys(names))
 
 
@@ -44,6 +50,12 @@ def refuse_absent(name: Any, kind: str, known: Iterable[Any]) -> None:
     raise ValueError(
         f"The covariate {name!r} is not {kind}, whose first are {first}. X must hold "
         "its covariates under their names, both in fit and afterwards."
+    )
+
+
+def refuse_repeated(name: Any) -> None:
+    raise ValueError(
+        f"Two covariates are both named {name!r}. Give each column a name of its own."
     )
 
 
@@ -79,19 +91,28 @@ def as_frame(columns: dict[Any, Any]) -> pd.DataFrame:
     return frame.set_axis(pd.Index(list(columns), object, tupleize_cols=False), axis=1)
 
 
-def read_table(table: Any) -> dict[Any, Any]:
-    """Every column of a table of covariates, by name or else by position."""
+def read_table(table: Any, key: Any) -> pd.DataFrame:
+    """Every column of a table of covariates. A vector is named by its key."""
     table, columns = unwrap(table)
-    if not isinstance(table, pd.DataFrame | nw.DataFrame) and not sparse.issparse(
-        table
-    ):
-        table = pd.DataFrame(table)
+    if isinstance(table, pd.Series):
+        return as_frame({key: table.array})
+    if not (isinstance(table, pd.DataFrame | nw.DataFrame) or sparse.issparse(table)):
+        table = read_vector(table)
+    if len(table.shape) == 1:
+        return as_frame({key: table})
+    if len(table.shape) != 2 or not table.shape[1]:
+        raise ValueError(
+            f"The table {key!r} has no column of covariates, as its shape is "
+            f"{table.shape}. Give it a row for each sample, or leave it out."
+        )
     names = columns or range(table.shape[1])
-    return {name: _column(table, j) for j, name in enumerate(names)}
+    return as_frame({n: _column(table, _place(n, columns, len(names))) for n in names})
 
 
 def _place(name: Any, columns: list[object] | None, width: int) -> int:
     if columns and name in columns:
+        if columns.count(name) > 1:
+            refuse_repeated(name)
         return columns.index(name)
     if isinstance(name, int | np.integer) and -width <= name < width:
         return int(name) % width
@@ -137,11 +158,10 @@ def fit_coding(frame: pd.DataFrame, names: list[Any], places: list[int]) -> Codi
     """Numbers stay one column. Anything else gets a column for each of its values."""
     levels = {}
     for name, column in frame.items():
-        column = _complete(name, column)
-        is_number = column.dtype.kind in "iuf" and column.dtype != "category"
-        levels[name] = own = (
-            None if is_number else pd.unique(column.astype(object)).tolist()
+        own = (
+            None if _is_quantity(column) else pd.unique(_labels(name, column)).tolist()
         )
+        levels[name] = own
         if own and len(own) == len(column):
             raise ValueError(
                 f"The covariate {name!r} has another value in every row, so its "
@@ -184,12 +204,13 @@ def _columns(frame: pd.DataFrame, levels: dict[Any, list[Any] | None]) -> Array:
     for name, known in levels.items():
         if name not in list(frame.columns):
             refuse_absent(name, "among those that X has", frame.columns)
-        column = _complete(name, frame.iloc[:, list(frame.columns).index(name)])
+        column = frame.iloc[:, list(frame.columns).index(name)]
         if known is None:
             parts.append(_numbers(name, column)[:, None])
             continue
-        places = pd.Index(known, object).get_indexer(pd.Index(column, object))[:, None]
-        if new := pd.unique(column[places[:, 0] < 0].astype(object)).tolist():
+        labels = _labels(name, column)
+        places = pd.Index(known, object).get_indexer(pd.Index(labels, object))[:, None]
+        if new := pd.unique(labels[places[:, 0] < 0]).tolist():
             warn(
                 f"The covariate {name!r} has values that fit did not see, such as "
                 f"{new[:_MOST_NAMED]}. They count as the average, so their own effects "
@@ -200,25 +221,42 @@ def _columns(frame: pd.DataFrame, levels: dict[Any, list[Any] | None]) -> Array:
     return np.hstack(parts)
 
 
-def _complete(name: Any, column: pd.Series) -> pd.Series:
-    column = column.infer_objects()
-    is_missing = column.isna().to_numpy() | column.isin(["", np.inf, -np.inf]).to_numpy(
-        bool
-    )
-    if is_missing.any():
-        raise ValueError(
-            f"The covariate {name!r} is missing or infinite in {is_missing.sum()} "
-            f"row(s), first in row {column.index[is_missing.argmax()]!r}. Fill it in, "
-            "give those rows a category such as 'unknown', or drop them."
-        )
-    return column
+def _is_quantity(column: pd.Series) -> bool:
+    """A duration is one, but a date is taken to name a batch."""
+    if column.infer_objects().dtype.kind in "iufm":
+        return True
+    return column.dtype != "category" and infer_dtype(list(column)) == "decimal"
+
+
+def _labels(name: Any, column: pd.Series) -> Array:
+    stripped = (v.strip() if isinstance(v, str) else v for v in column)
+    labels = pd.Series(np.fromiter(stripped, object, len(column)), dtype=object)
+    _require_complete(name, column, (labels.isna() | labels.isin([""])).to_numpy())
+    return labels.to_numpy()
 
 
 def _numbers(name: Any, column: pd.Series) -> Array:
-    try:
-        return column.to_numpy(float)
-    except (TypeError, ValueError):
+    column = column.infer_objects()
+    if column.dtype.kind == "m":
+        numbers = np.asarray(pd.to_timedelta(list(column)).total_seconds())
+    elif column.dtype.kind in "iuf":
+        numbers = column.to_numpy(float, na_value=np.nan)
+    else:
+        labels = _labels(name, column)
+        numbers = pd.to_numeric(labels, errors="coerce").astype(float)
+        if odd := labels[np.isnan(numbers)].tolist():
+            raise ValueError(
+                f"The covariate {name!r} was a number in fit, but now has values such "
+                f"as {odd[0]!r}. Give it as numbers, in the same unit."
+            )
+    _require_complete(name, column, ~np.isfinite(numbers))
+    return numbers
+
+
+def _require_complete(name: Any, column: pd.Series, is_missing: Array) -> None:
+    if is_missing.any():
         raise ValueError(
-            f"The covariate {name!r} was a number in fit, but now has values such as "
-            f"{column.iloc[0]!r}. Convert it with pd.to_numeric."
-        ) from None
+            f"The covariate {name!r} is missing or infinite in {is_missing.sum()} "
+            f"row(s), first in row {column.index[is_missing].tolist()[0]!r}. Fill it "
+            "in, give those rows a category such as 'unknown', or drop them."
+        )

@@ -11,16 +11,15 @@ from .._linalg.routines import Array
 from .columns import is_from
 from .covariates import (
     Coding,
-    as_frame,
     coded,
     from_obs,
     read_table,
     refuse_absent,
+    refuse_repeated,
     take_covariates,
 )
 from .frames import read_vector, unwrap
-from .names import row_names
-from .views import View, Views, has_levels, tables_of
+from .views import View, Views, has_levels, sample_names, tables_of
 
 
 def read_views(X: Any, labels: Any, names: Sequence[Any]) -> Views:
@@ -32,27 +31,43 @@ def read_views(X: Any, labels: Any, names: Sequence[Any]) -> Views:
     if (tables := tables_of(X)) is None:
         return _from_one_table(X, labels, names)
 
-    # A column of zeros stands in for each table, and so is matched as a view is.
-    frames, stand_ins = {}, {}
     for name in names:
         if name not in tables:
             refuse_absent(name, "among the tables of X", tables)
-        table = tables[name]
-        is_series = isinstance(table, pd.Series)
-        frames[name] = as_frame(
-            read_table(table.to_frame(name) if is_series else table)
-        )
-        zeros, index = np.zeros((len(frames[name]), 1)), row_names(table)
-        stand_ins[name] = zeros if index is None else pd.DataFrame(zeros, index)
-    given = Views.read(tables | stand_ins, labels)
-    matched = [
-        frames[view.name].set_axis(view.samples).reindex(range(given.n_samples))
-        for view in given.views
-        if view.name in names
-    ]
-    views = [view for view in given.views if view.name not in names]
+    if not (measured := without_covariates(X, names)):
+        _refuse_no_view()
+    given = Views.read(measured, labels)
+    matched = [_matched(tables[name], name, given) for name in names]
     form = "list" if isinstance(X, list | tuple) else "dict"
-    return _with(replace(given, form=form), views, pd.concat(matched, axis=1))
+    return _with(replace(given, form=form), given.views, pd.concat(matched, axis=1))
+
+
+def without_covariates(X: Any, names: Sequence[Any]) -> Any:
+    """A dict or a list less its tables of covariates, which add no samples."""
+    if is_from(X, "mudata") or (tables := tables_of(X)) is None:
+        return X
+    return {key: table for key, table in tables.items() if key not in names}
+
+
+def _matched(table: Any, key: Any, given: Views) -> pd.DataFrame:
+    """A row for each sample, by name if both have names."""
+    frame, index = read_table(table, key), sample_names({key: table})
+    if index is None or given.names is None:
+        if len(frame) != given.n_samples:
+            raise ValueError(
+                f"The covariates {key!r} have {len(frame)} rows, but the views have "
+                f"{given.n_samples} samples. Give a row for each, or give every table "
+                "as a data frame that is indexed by sample."
+            )
+        return frame
+    places = index.get_indexer(given.names)
+    if len(index) and (places < 0).all():
+        raise ValueError(
+            f"The covariates {key!r} have no sample name in common with the views: "
+            f"they have {index.tolist()[0]!r} where those have "
+            f"{given.names.tolist()[0]!r}. Index every table by the same names."
+        )
+    return frame.reindex(places).reset_index(drop=True)
 
 
 def _from_one_table(X: Any, labels: Any, names: Sequence[Any]) -> Views:
@@ -80,13 +95,15 @@ def _from_one_table(X: Any, labels: Any, names: Sequence[Any]) -> Views:
     return _with(given, views, frame)
 
 
+def _refuse_no_view() -> None:
+    raise ValueError("X has only covariates, and no view. Add the measured tables.")
+
+
 def _with(given: Views, views: list[View], frame: pd.DataFrame) -> Views:
     if not views:
-        raise ValueError("X has only covariates, and no view. Add the measured tables.")
+        _refuse_no_view()
     if repeated := frame.columns[frame.columns.duplicated()].tolist():
-        raise ValueError(
-            f"Two covariates are both named {repeated[0]!r}. Rename one, or drop it."
-        )
+        refuse_repeated(repeated[0])
     if given.names is not None:  # by which an error names a row
         frame = frame.set_axis(given.names)
     return replace(given, views=views, covariates=frame)

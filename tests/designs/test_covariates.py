@@ -1,6 +1,7 @@
 """Covariates make no factor, and are gone from the scores, however they are given."""
 
 import pickle
+from decimal import Decimal
 
 import dask.array as da
 import numpy as np
@@ -83,6 +84,13 @@ FORMS = {
     "categories": lambda: (FRAME.assign(batch=pd.Categorical(BATCH)), NAMES),
     "dates": lambda: (FRAME.assign(batch=pd.to_datetime(BATCH, unit="D")), NAMES),
     "nullable": lambda: (FRAME.convert_dtypes(), np.array(NAMES)),
+    "Arrow": lambda: (FRAME.convert_dtypes(dtype_backend="pyarrow"), NAMES),
+    "decimals": lambda: (FRAME.assign(age=[*map(Decimal, AGE)]), NAMES),
+    "durations": lambda: (FRAME.assign(age=pd.to_timedelta(AGE, "D")), NAMES),
+    "stray spaces": lambda: (
+        FRAME.assign(batch=FRAME["batch"] + np.resize(["", " "], len(y))),
+        NAMES,
+    ),
     "polars": lambda: (pl.from_pandas(FRAME), NAMES),
     "objects": lambda: (FRAME.to_numpy(), [60, -1]),
     "dummies": lambda: (np.c_[MOVED, DUMMIES], [*range(60, 65)]),
@@ -222,6 +230,8 @@ BAD = {
         FRAME.assign(batch=pd.Categorical(np.minimum(FRAME.index, 295))),
         NAMES,
     ),
+    "these are booleans": (np.c_[MOVED, AGE], np.arange(61) == 60),
+    "both named 'age'": (FRAME.rename(columns={"g0": "age"}), NAMES),
     "a list of names.*got str": (FRAME, "batch"),
     "a list of names.*got DataFrame": (FRAME, FRAME[NAMES]),
     "cannot be used with a Dask": (da.from_array(MOVED), [0]),
@@ -241,7 +251,8 @@ def test_bad_covariates_are_named_and_change_nothing(message):
     ("table", "message"),
     [
         (FRAME.drop(columns="age"), "'age' is not a column of X.*afterwards"),
-        (FRAME.assign(age="old"), "'age' was a number in fit"),
+        (FRAME.assign(age=[*AGE[1:], "old"]), "'age' was a number in fit.*'old'"),
+        (FRAME.assign(age=pd.Timestamp(0)), "'age' was a number in fit.*Timestamp"),
         (FRAME.assign(batch=None), "'batch' is missing"),
     ],
 )

@@ -1,5 +1,7 @@
 """The same for views, whose covariates are a table among them."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,16 @@ def as_mudata():
 
 FORMS = {
     "in another order": lambda: (MOVED | {"design": DESIGN[::-1]}, ["design"], None),
+    "a longer sheet": lambda: (
+        {"design": pd.concat([DESIGN[:9].add_prefix("x", axis=0), DESIGN])} | MOVED,
+        ["design"],
+        None,
+    ),
+    "two vectors": lambda: (
+        MOVED | {"age": AGE, "batch": DESIGN["batch"].tolist()},
+        ["age", "batch"],
+        None,
+    ),
     "two series": lambda: (MOVED | dict(DESIGN.items()), ["age", "batch"], None),
     "a list": lambda: ([*map(sparse.csr_array, MOVED.values()), DUMMIES], [3], None),
     "two levels": lambda: (pd.concat(GIVEN, axis=1), ["design"], None),
@@ -136,6 +148,11 @@ BAD = {
     "'design' is not among the tables of X": MOVED,
     "'batch' is missing or infinite in 1 row.*'sample0'": MOVED
     | {"design": DESIGN[1:]},
+    "'design' have no sample name in common.*0 where.*'sample0'": MOVED
+    | {"design": DESIGN.reset_index(drop=True)},
+    "'design' have 149 rows, but the views have 150": MOVED | {"design": DUMMIES[1:]},
+    "both named 'age'": MOVED | {"design": DESIGN.set_axis(["age"] * 2, axis=1)},
+    "'design' has no column": MOVED | {"design": DESIGN[[]]},
     "only covariates, and no view": {"design": DESIGN},
     r"In view 'genes'.*\['design'\] have 145 effects": MOVED
     | {"design": np.eye(150, 145)},
@@ -146,6 +163,13 @@ BAD = {
 def test_bad_covariates_are_named_and_change_nothing(message):
     with h.unchanged(MODEL), pytest.raises(ValueError, match=message):
         MODEL.fit(BAD[message])
+
+
+def test_a_whole_sample_sheet_serves_one_new_sample():
+    new = {"design": DESIGN} | {name: view[5:6] for name, view in MOVED.items()}
+    scores = deepcopy(MODEL).set_output(transform="pandas").transform(new)
+    assert scores.index.tolist() == ["sample5"]
+    assert_allclose(scores, EXPECTED[5:6])
 
 
 def test_transform_needs_every_covariate():
