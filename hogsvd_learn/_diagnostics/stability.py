@@ -15,8 +15,9 @@ from .._estimators.base import BaseTransformer, checked_generator
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._input.classes import encode_groups, keys_of
+from .._input.coding import coded
 from .._input.columns import is_from
-from .._input.covariates import coded, take_covariates
+from .._input.covariates import take_covariates
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.parameters import check_count

@@ -14,14 +14,8 @@ from .._factors.classes import FactorRequest, Factors, find_factors
 from .._factors.equal_gaps import comparable_signal
 from .._input import parameters
 from .._input.classes import encode_groups
-from .._input.covariates import (
-    Coding,
-    checked_names,
-    coded,
-    covariate_state,
-    fit_coding,
-    take_covariates,
-)
+from .._input.coding import Coding, coded, covariate_state, fit_coding
+from .._input.covariates import checked_names, take_covariates
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.rows import Rows

@@ -9,7 +9,8 @@ from sklearn.utils import Tags
 
 from .._input import parameters
 from .._input.classes import encode_groups
-from .._input.covariates import Coding, checked_names, covariate_state, fit_coding
+from .._input.coding import Coding, covariate_state, fit_coding
+from .._input.covariates import checked_names
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.view_checks import check_labels_apply, check_samples, check_view_columns

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._linalg.routines import Array
+from .coding import Coding, coded
 from .columns import is_from
 from .covariates import (
-    Coding,
-    coded,
     from_obs,
     read_table,
     refuse_absent,
