@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from .._input import parameters
-from .._input.classes import encode_groups
 from .._input.coding import Coding, covariate_state, fit_coding
 from .._input.covariates import checked_names
 from .._input.names import row_names
@@ -185,7 +184,7 @@ class MultiviewHOGSVD(BaseTransformer):
 
         coding, subjects = _coding(given, names), np.arange(given.n_samples)
         if groups is not None:
-            subjects = encode_groups(given.in_order(groups), given.n_samples)
+            subjects = given.subjects(groups)
         study = Study(subjects, coded_samples(given, coding), names)
         null_of = partial(
             Null.of, seeds=seeds, n_jobs=self.n_jobs, verbose=self.verbose

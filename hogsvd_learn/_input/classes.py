@@ -227,16 +227,26 @@ def _factorize(values: Array) -> tuple[Array, Array]:
 
 def encode_groups(groups: Any, n_rows: int) -> Array:
     """Each row's group as a number from 0."""
+    if isinstance(groups, str):
+        raise ValueError(
+            f"groups must hold each row's group, but is the name {groups!r}. Pass that "
+            "column itself."
+        )
     values = read_vector(groups)
     if values.shape not in ((n_rows,), (n_rows, 1)):
         raise ValueError(
             f"groups has shape {values.shape}, but there are {n_rows} labels. Give one "
             "group for each."
         )
-    codes = _factorize(values.ravel())[0]
+    codes, found = _factorize(values.ravel())
     if (codes < 0).any():
         raise ValueError(
             f"groups has a missing value, first at row {np.argmax(codes < 0)}. Give "
             "those rows a group, or drop them."
+        )
+    if any(isinstance(group, str) and not group.strip() for group in found):
+        warn(
+            "groups is blank in some rows, which all count as one group. If their "
+            "groups are unknown, find them or drop those rows."
         )
     return codes

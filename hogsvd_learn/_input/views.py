@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._linalg.routines import Array
+from .classes import encode_groups
 from .columns import is_from
 from .frames import read_vector
 from .names import row_names
@@ -73,6 +74,16 @@ class Views:
             else vector
         )
 
+    def subjects(self, groups: Any) -> Array:
+        """Each sample's group as a number. A series that has names must have all."""
+        if lacking := _lacking(self.names, row_names(groups)):
+            raise ValueError(
+                f"groups is matched to the samples by name, but lacks {len(lacking)} "
+                f"of them, such as {lacking[0]!r}. Correct its index, or pass "
+                "groups.to_numpy() to pair them by position."
+            )
+        return encode_groups(self.in_order(groups), self.n_samples)
+
     @classmethod
     def read(cls, X: Any, labels: Any) -> "Views":
         """``labels`` are those of the columns, in case X is one table."""
@@ -91,6 +102,15 @@ class Views:
             )
         samples = np.arange(_one_length(tables, rows))
         return cls([View(k, rows[k], samples) for k in rows], len(samples), names, form)
+
+
+def _lacking(names: pd.Index | None, index: pd.Index | None) -> list[Any]:
+    """The names that the index lacks, unless either has only row numbers."""
+    if names is None or index is None:
+        return []
+    if any(own.equals(pd.RangeIndex(len(own))) for own in (names, index)):
+        return []
+    return names[~names.isin(index)].tolist()
 
 
 def tables_of(X: Any) -> dict[Any, Any] | None:

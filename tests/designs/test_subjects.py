@@ -191,3 +191,19 @@ def test_a_third_view_seldom_joins_a_factor_by_its_subjects_alone():
 def test_groups_of_views_that_cannot_work_are_named(groups, message):
     with pytest.warns(UserWarning, match=message):
         fit_views(visited(np.random.default_rng(0)), groups)
+
+
+def test_named_groups_must_name_every_sample():
+    names = [f"s{i}" for i in range(100)]
+    views = [pd.DataFrame(X, names) for X in visited(np.random.default_rng(0))]
+    with pytest.raises(ValueError, match="lacks 1 of them, such as 's7'"):
+        fit_views(views, pd.Series(VISITS, names).rename({"s7": "s7 "})[::-1])
+    assert h.n_shared(fit_views(views, pd.Series(VISITS))) == 0
+
+
+def test_blank_groups_and_a_name_for_groups_are_pointed_out():
+    X = with_quirks(np.random.default_rng(0), 2)[0]
+    with pytest.warns(UserWarning, match="groups is blank in some rows"):
+        fit(X, SUBJECTS % 2, np.where(SUBJECTS, SUBJECTS.astype(str), ""))
+    with pytest.raises(ValueError, match="is the name 'mouse'. Pass that column"):
+        fit(X, SUBJECTS % 2, "mouse")
