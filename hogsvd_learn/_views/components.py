@@ -5,6 +5,7 @@ Standardising those would make the view white, and leave nothing to choose its a
 
 import numpy as np
 from scipy import sparse
+from scipy.special import gammainc
 
 from .._linalg import routines as la
 from .._linalg.routines import Array
@@ -12,7 +13,7 @@ from .._passes.table import Table
 from .._signal.training import Training
 
 _MOST_COLUMNS = 100  # which are enough to tell
-_CLEARLY = 3  # standard deviations
+_CHANCE = 1e-3  # that independent columns seem to be components
 
 
 def are_components(training: Training) -> bool:
@@ -22,7 +23,7 @@ def are_components(training: Training) -> bool:
     """
     data, codes = training.data, training.labels.codes
     columns = np.flatnonzero(data.spreads)[:_MOST_COLUMNS]
-    if len(columns) < 2:
+    if len(columns) < 4:  # so few may be orthogonal by design, as dose and time are
         return False
     values = Table(training.rows.X[:, columns], codes).without_skipped().X
     values = values.toarray() if sparse.issparse(values) else values
@@ -38,6 +39,9 @@ def _are_orthogonal(values: Array, kurtosis: float) -> bool:
     values, pairs = la.unit_columns(values), np.tril_indices(values.shape[1], -1)
     # Each pair's squared cosine, and what it would be under random signs.
     squares, chance = la.gram(values)[pairs] ** 2, la.gram(values**2)[pairs]
-    # Heavy tails let those squares vary more.
-    spread = np.sqrt(2 + (kurtosis - 3) ** 2 / len(values)) * la.norm(chance)
-    return bool(np.sum(chance - squares) > _CLEARLY * spread)
+    # Their sum is about gamma distributed, and heavy tails let it vary more.
+    variance = (2 + (kurtosis - 3) ** 2 / len(values)) * np.sum(chance**2)
+    if not variance:  # no two columns are ever both nonzero
+        return False
+    rate = chance.sum() / variance
+    return bool(gammainc(rate * chance.sum(), rate * squares.sum()) < _CHANCE)

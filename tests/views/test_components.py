@@ -44,6 +44,16 @@ def test_components_give_the_factors_of_the_tables(views, n_rows):
     h.assert_same_span(model.transform(views)[:, :4], traits - traits.mean(axis=0), 0.2)
 
 
+@pytest.mark.parametrize("width", [4, 6])
+def test_a_few_components_are_recognised_too(width):
+    tables = [
+        h.noisy_view(np.random.default_rng(i), TRAITS[:, [0, i]], 100) for i in (1, 2)
+    ]
+    views = [PCA(width, random_state=0).fit_transform(table) for table in tables]
+    model = fit(views, alpha=0.01, n_permutations=99)
+    assert model.component_kinds_.tolist() == ["common", "isolated", "isolated"]
+
+
 def test_every_component_has_the_same_noise():
     signal = h.view_signals(COMPONENTS)[0].signal
     noise = COMPONENTS[0][:, 6:].var(axis=0, ddof=1).mean()
@@ -69,6 +79,11 @@ def test_independent_columns_in_mixed_units_are_not_taken_for_components(make):
     noise = make(np.random.default_rng(1), 400)
     mixed = noise * np.geomspace(1e3, 1, noise.shape[1])
     assert (1,) not in fit([TABLES[0], mixed]).describe()["used_by"].tolist()
+
+
+def test_the_columns_of_a_balanced_design_are_not_taken_for_components():
+    design = np.indices((4, 5, 20)).reshape(3, -1).T * [1000, 1, 0.1]
+    assert (1,) not in fit([TABLES[0], design]).describe()["used_by"].tolist()
 
 
 def test_the_components_of_noise_give_no_factor():
