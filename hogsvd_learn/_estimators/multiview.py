@@ -13,7 +13,13 @@ from .._input.covariates import checked_names
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.view_checks import check_labels_apply, check_samples, check_view_columns
-from .._input.view_covariates import coded_samples, read_views, without_covariates
+from .._input.view_covariates import (
+    coded_samples,
+    read_views,
+    seen_by_views,
+    warn_of_unseen,
+    without_covariates,
+)
 from .._input.views import View, Views, has_levels, in_view, sample_names, tables_of
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
@@ -176,7 +182,7 @@ class MultiviewHOGSVD(BaseTransformer):
         )
         names = checked_names(self.covariates)
         given = read_views(X, self.views, names)
-        check_labels_apply(given, self.views)
+        check_labels_apply(given, self.views, names)
         check_samples(given, y)
         require_room_to_compare(
             [spare_axes(*view.rows.X.shape) for view in given.views]
@@ -342,10 +348,11 @@ class MultiviewHOGSVD(BaseTransformer):
         return given
 
     def _versions(self, view: View, covariates: Array) -> Versions:
-        own = self._column_views == self.views_.tolist().index(view.name)
-        X = view.rows.X
-        if self._covariates:
-            X = without_effects(X, covariates, self._covariates["effects"][:, own])
+        number = self.views_.tolist().index(view.name)
+        own, X = self._column_views == number, view.rows.X
+        if coding := self._covariates:
+            warn_of_unseen(view, covariates, coding["seen"][number], coding)
+            X = without_effects(X, covariates, coding["effects"][:, own])
         parts = self.mean_, self.components_, self._noise_precisions, self._filters
         scorer = ViewScorer(*(part[..., own] for part in parts))
         return scorer.versions(X, view.rows.columns)
@@ -372,7 +379,9 @@ class MultiviewHOGSVD(BaseTransformer):
 def _coding(given: Views, names: list[Any]) -> Coding | None:
     if given.covariates is None:
         return None
-    return fit_coding(given.covariates[given.is_present], names, given.covariate_places)
+    frame = given.covariates[given.is_present]
+    coding = fit_coding(frame, names, given.covariate_places)
+    return coding | {"seen": seen_by_views(given, coding)}
 
 
 def _state(

@@ -13,6 +13,7 @@ from .covariates import refuse_absent
 # A dict, so that it can be stored. It has the "names" that were given, and the "places"
 # of any that are columns of X. "levels" lists each covariate's values, or is None for a
 # number. The coded columns have "centres" and "scales", and after a fit "effects".
+# Among views, "seen" marks the coded columns for which each view had a sample.
 Coding = dict[str, Any]
 
 _MOST_NAMED = 5

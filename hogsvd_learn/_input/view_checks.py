@@ -18,7 +18,7 @@ _LEAST_SHARED = 8  # with fewer samples, any two scores may well agree
 _MOST_IDENTIFIERS = 2  # more such columns are counts or ranks
 
 
-def check_labels_apply(given: Views, labels: Any) -> None:
+def check_labels_apply(given: Views, labels: Any, covariates: Sequence[Any]) -> None:
     if labels is not None and given.form != "table":
         raise ValueError(
             "The parameter views labels the columns of one table, but X is several. "
@@ -33,6 +33,12 @@ def check_labels_apply(given: Views, labels: Any) -> None:
         warn(
             "views is indexed by the columns of X in another order, but they are "
             "paired by position. Pass views.loc[X.columns]."
+        )
+    both = [view.name for view in given.views if view.name in covariates]
+    if both and len(given.views) > 2:
+        warn(
+            f"The covariate {both[0]!r} is taken as the position of a column, though a "
+            "view has that number too. If you mean the view, name the views with text."
         )
 
 

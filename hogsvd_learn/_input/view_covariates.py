@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._linalg.routines import Array
+from .._warn import warn
 from .coding import Coding, coded
 from .columns import is_from
 from .covariates import (
@@ -82,6 +84,10 @@ def _from_one_table(X: Any, labels: Any, names: Sequence[Any]) -> Views:
     table, frame, places = take_covariates(X, wanted)
     if is_joined:  # under the names that they would have in a dict
         frame.columns = [X.columns[j][-1] for j in places]
+    elif labels is not None and len(keys) == table.shape[1] > len(places):
+        # A covariate's column needs no view, so it borrows that of the first other.
+        labels = read_vector(labels).astype(object)
+        labels[places] = np.delete(labels, places)[0]
 
     given, views = Views.read(table, labels), []
     assert given.places is not None
@@ -116,3 +122,24 @@ def coded_samples(given: Views, coding: Coding | None) -> Array:
     is_present = given.is_present
     values[is_present] = coded(given.covariates[is_present], coding)
     return values
+
+
+def seen_by_views(given: Views, coding: Coding) -> Array:
+    """For each view and coded column, whether the view has a sample with that value."""
+    values = coded_samples(given, coding)
+    present = (view.samples[view.is_present] for view in given.views)
+    return np.array([(values[own] > 0).any(axis=0) for own in present])
+
+
+def warn_of_unseen(view: View, covariates: Array, seen: Array, coding: Coding) -> None:
+    """Of values that only other views had in fit, so that their effect is unknown."""
+    is_new = (covariates[view.is_present] > 0).any(axis=0) & ~seen
+    columns = [(k, v) for k, own in coding["levels"].items() for v in own or [None]]
+    for name, level in compress(columns, is_new):
+        if level is not None:
+            warn(
+                f"In fit, view {view.name!r} had no sample whose covariate {name!r} is "
+                f"{level!r}, so that value's effect on it stays in the scores. Leave "
+                "the view out for those samples, or fit again with some of them."
+            )
+            return

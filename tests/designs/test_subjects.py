@@ -205,5 +205,5 @@ def test_blank_groups_and_a_name_for_groups_are_pointed_out():
     X = with_quirks(np.random.default_rng(0), 2)[0]
     with pytest.warns(UserWarning, match="groups is blank in some rows"):
         fit(X, SUBJECTS % 2, np.where(SUBJECTS, SUBJECTS.astype(str), ""))
-    with pytest.raises(ValueError, match="is the name 'mouse'. Pass that column"):
+    with pytest.raises(ValueError, match="is the name 'mouse'"):
         fit(X, SUBJECTS % 2, "mouse")

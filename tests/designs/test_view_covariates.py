@@ -81,6 +81,7 @@ FORMS = {
         ["batch", "age"],
         [*LABELS[:-2], "genes", "genes"],
     ),
+    "unlabelled columns": lambda: (FLAT, ["batch", "age"], [*LABELS[:-2], None, None]),
     "an array": lambda: (FLAT.to_numpy(), ["design"], LABELS),
     "MuData": lambda: (as_mudata(), ["batch", "age"], None),
 }
@@ -180,3 +181,21 @@ def test_transform_needs_every_covariate():
 def test_numbers_in_place_of_text_are_shown_beside_the_text():
     with pytest.warns(UserWarning, match=r"such as \[\d.*meant for \['[xyz]'.*type"):
         MODEL.transform(MOVED | {"design": DESIGN.assign(batch=BATCH)})
+
+
+def test_a_batch_that_only_other_views_had_is_named():
+    genes = MOVED["genes"].copy()
+    genes[BATCH == 0] = np.nan
+    model = fit(GIVEN | {"genes": genes}, covariates=["design"])
+    model.transform(GIVEN | {"genes": genes})
+    with pytest.warns(UserWarning, match="view 'genes' had no .* 'batch' is 'x'"):
+        model.transform(GIVEN)
+
+
+def test_a_number_that_is_both_a_view_and_a_position_is_named():
+    with pytest.warns(UserWarning, match="covariate 3 is taken as the position"):
+        fit(
+            np.c_[*MOVED.values(), AGE],
+            views=pd.factorize(LABELS[:-1])[0],
+            covariates=[3],
+        )
