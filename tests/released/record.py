@@ -36,6 +36,10 @@ def sample():
     return pd.DataFrame(X, columns=list("abcde")), y
 
 
+def with_covariates(X):
+    return X.assign(site=np.resize(list("xyz"), len(X)), age=np.cos(X.index))
+
+
 def as_trials(X):
     return X.to_numpy().reshape(-1, 4, 5).transpose(0, 2, 1)
 
@@ -47,7 +51,14 @@ def fitted():
     ):  # the recorded trials are shorter than they are wide
         warnings.filterwarnings("ignore", "X has 5 channels")
         filters = HOGSVDSpatialFilter(2).fit(as_trials(X), y[::4])
+    study, design = with_covariates(X.cumsum(axis=1)), ["site", "age"]
     return {
+        "adjusted_factors": FactorHOGSVD(2, covariates=design, random_state=0).fit(
+            study, y
+        ),
+        "adjusted_views": MultiviewHOGSVD(
+            2, views=list("uvuvvuu"), covariates=design, random_state=0
+        ).fit(study),
         "HOGSVD": HOGSVD(2, center="class", component_order="common").fit(X, y),
         "DiscriminantHOGSVD": DiscriminantHOGSVD(3).fit(X, y),
         "FactorHOGSVD": FactorHOGSVD(2, random_state=0).fit(X.cumsum(axis=1), y),
@@ -74,7 +85,8 @@ def behaviour(model):
 
 
 def of_views(model):
-    scores = model.transform(sample()[0].assign(b=np.nan))
+    X = sample()[0].assign(b=np.nan)
+    scores = model.transform(with_covariates(X) if model.covariates else X)
     return {
         "transform": scores,
         "inverse_transform": model.inverse_transform(scores),
@@ -84,6 +96,8 @@ def of_views(model):
 
 def of_classes(model):
     X, y = sample()
+    if getattr(model, "covariates", None):
+        X = with_covariates(X)
     if isinstance(model, HOGSVDSpatialFilter):
         X, y, found = as_trials(X), y[::4], {}
     elif isinstance(model, DiscriminantHOGSVD):
