@@ -34,10 +34,7 @@ def test_examples_give_the_output_and_the_figure_shown(page):
             assert printed == (example["output"] or ""), example["code"]
             assert len(plt.get_fignums()) == bool(example["figure"]), example["code"]
     except ModuleNotFoundError as error:
-        if error.name not in (
-            "anndata",
-            "mudata",
-        ):  # which CI removes, to try the newest pandas
+        if error.name not in ("anndata", "mudata"):  # which only the dev extra has
             raise
         pytest.skip("The page's last examples need anndata.")
 
