@@ -177,6 +177,7 @@ def test_sparse_products_skip_a_wild_row_and_give_the_dense_factors(monkeypatch)
     assert_allclose(scores, dense.transform(table), atol=1e-7)
 
 
+@pytest.mark.slow(newest_only=True)
 def test_sparse_rows_are_never_made_dense():
     rows = sparse.hstack(
         [np.c_[DUMMIES, MOVED], h.sparse_noise(len(y), 150_000, 0.002)]

@@ -229,6 +229,7 @@ def test_iteration_serves_rows_both_long_and_wide(
 @capped
 @noise_only
 @pytest.mark.parametrize("shape", [(60_000, 500), (300, 150_000)])
+@pytest.mark.slow(newest_only=True)
 def test_sparse_rows_are_never_made_dense(shape):
     rows, y = thin(*shape)
     tracemalloc.start()

@@ -42,6 +42,7 @@ def client():
         {"center": "global", "max_rank": 4, "solver": "randomized"},
     ],
 )
+@pytest.mark.slow(newest_only=True)
 def test_any_chunking_matches_dense(chunks, options):
     weights = np.arange(len(y)) % 3
     lazy = da.from_array(X, chunks), da.from_array(y, 70), da.from_array(weights, 11)

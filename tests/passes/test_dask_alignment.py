@@ -50,7 +50,7 @@ REORDERINGS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("reorder", REORDERINGS.values(), ids=REORDERINGS)
 @pytest.mark.parametrize(
     "model",

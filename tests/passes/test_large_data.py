@@ -101,7 +101,7 @@ def test_sparse_rows_are_never_densified_whole(model, shape):
     assert h.peak_bytes(lambda: model.fit(X, y).transform(X)) < 8 * np.prod(shape) / 4
 
 
-@pytest.mark.slow
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("shape", [(600_000, 100), (100, 600_000)])
 def test_memory_maps_are_converted_in_blocks(tmp_path, shape):
     path, rng = tmp_path / "rows.npy", np.random.default_rng(0)
@@ -175,7 +175,7 @@ def test_too_large_is_refused_before_allocating(shape, monkeypatch):
         hogsvd(np.ones((2, 2, 5000)), full_matrices=True)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("shape", [(4000, 800), (1000, 900), (600, 5000)])
 @pytest.mark.parametrize(
     "options", [{}, {"solver": "qr", "shrinkage": 0.5, "center": "global"}]

@@ -111,7 +111,7 @@ def test_lanczos_gives_the_whole_solve(sizes, pi, lanczos_runs):
     assert_allclose(model.singular_values_, expected.singular_values_, atol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(newest_only=True)
 @pytest.mark.parametrize("copies", [3, lanczos.BLOCK - 1, lanczos.BLOCK + 6])
 @pytest.mark.parametrize("kept", [1, 2, 3, 5])
 def test_ties_at_and_across_the_cut(copies, kept, lanczos_runs):

@@ -75,6 +75,7 @@ def subjects(count, n_own=0):
 
 
 @pytest.mark.parametrize("n_own", [0, 3])
+@pytest.mark.slow(newest_only=True)
 def test_memory_grows_as_the_views_do(n_own):
     few, many = (subjects(count, n_own) for count in (4, 16))
     assert h.peak_bytes(lambda: fit(many)) < 5 * h.peak_bytes(lambda: fit(few))
