@@ -192,6 +192,8 @@ class MultiviewHOGSVD(BaseTransformer):
         if groups is not None:
             subjects = given.subjects(groups)
         study = Study(subjects, coded_samples(given, coding), names)
+        if coding:
+            coding["seen"] = seen_by_views(given, study.covariates)
         null_of = partial(
             Null.of, seeds=seeds, n_jobs=self.n_jobs, verbose=self.verbose
         )
@@ -335,7 +337,7 @@ class MultiviewHOGSVD(BaseTransformer):
 
     def _fitted_views(self, X: Any) -> Views:
         self._require_fitted()
-        names = self._covariates["names"] if self._covariates else []
+        names = self._covariate_names
         is_labelled = has_levels(X) and self.views is None
         if self._covariates and not is_labelled and tables_of(X) is None:
             # A name may have been that of a view, which ``labels`` does not have.
@@ -363,8 +365,11 @@ class MultiviewHOGSVD(BaseTransformer):
         )
 
     def _row_names(self, X: Any) -> Any:
-        names = self._covariates["names"] if self._covariates else []
-        return sample_names(without_covariates(X, names))
+        return sample_names(without_covariates(X, self._covariate_names))
+
+    @property
+    def _covariate_names(self) -> list[Any]:
+        return self._covariates["names"] if self._covariates else []
 
     @property
     def _users(self) -> Array:
@@ -379,9 +384,7 @@ class MultiviewHOGSVD(BaseTransformer):
 def _coding(given: Views, names: list[Any]) -> Coding | None:
     if given.covariates is None:
         return None
-    frame = given.covariates[given.is_present]
-    coding = fit_coding(frame, names, given.covariate_places)
-    return coding | {"seen": seen_by_views(given, coding)}
+    return fit_coding(given.covariates[given.is_present], names, given.covariate_places)
 
 
 def _state(

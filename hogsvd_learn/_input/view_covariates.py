@@ -124,15 +124,16 @@ def coded_samples(given: Views, coding: Coding | None) -> Array:
     return values
 
 
-def seen_by_views(given: Views, coding: Coding) -> Array:
+def seen_by_views(given: Views, covariates: Array) -> Array:
     """For each view and coded column, whether the view has a sample with that value."""
-    values = coded_samples(given, coding)
     present = (view.samples[view.is_present] for view in given.views)
-    return np.array([(values[own] > 0).any(axis=0) for own in present])
+    return np.array([(covariates[own] > 0).any(axis=0) for own in present])
 
 
 def warn_of_unseen(view: View, covariates: Array, seen: Array, coding: Coding) -> None:
     """Of values that only other views had in fit, so that their effect is unknown."""
+    if seen.all():  # which spares a pass over the view
+        return
     is_new = (covariates[view.is_present] > 0).any(axis=0) & ~seen
     columns = [(k, v) for k, own in coding["levels"].items() for v in own or [None]]
     for name, level in compress(columns, is_new):
