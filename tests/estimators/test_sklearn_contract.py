@@ -30,7 +30,7 @@ ESTIMATORS = [
     FactorHOGSVD(n_permutations=19),
     IncrementalHOGSVD(),
     IncrementalHOGSVD(center="global", batch_size=7),
-    HOGSVDCV(pis=["auto", 1], shrinkages=[0.5, 0.1], cv=2),
+    HOGSVDCV(pis=["auto", 1], shrinkages=[0.5, 0.1]),
 ]
 
 
