@@ -12,8 +12,8 @@ import numpy as np
 from dask.distributed import Client, LocalCluster, wait
 
 from hogsvd_learn import HOGSVD
-from hogsvd_learn._passes.summarise import summarise
-from hogsvd_learn._passes.table import Table
+from hogsvd_learn._core.passes.summarise import summarise
+from hogsvd_learn._core.passes.table import Table
 
 from . import measure
 

@@ -7,12 +7,12 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._core.method.algorithm import algorithm_1
 from ._input.matrices import Matrices, read_matrices
 from ._input.parameters import check_pi, check_tolerances, resolve_pi
 from ._linalg import routines as la
 from ._linalg.memory import require_room
 from ._linalg.routines import Array
-from ._method.algorithm import algorithm_1
 from ._result import HOGSVDResult
 
 _Parameters = ParamSpec("_Parameters")

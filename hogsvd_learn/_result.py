@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ._extensions.sides import owner_sides
+from ._core.extensions.sides import owner_sides
 from ._input.parameters import component_indices
 from ._linalg.routines import Array, adjoint, column_norms, matmul
 from ._tables import ComponentTable, check_ranking, column_labels, loadings

@@ -13,11 +13,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._core.method.spectrum import class_singular_values as _class_singular_values
+from ._core.method.thin_qr import thin_qr as _thin_qr
 from ._input import parameters as _checks
 from ._input.matrices import read_matrices as _read_matrices
 from ._linalg import routines as _la
-from ._method.spectrum import class_singular_values as _class_singular_values
-from ._method.thin_qr import thin_qr as _thin_qr
 
 __all__ = [
     "f_pi",

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import subspace_angles
 
-from hogsvd_learn._input.views import Views
-from hogsvd_learn._views.signal import Study, ViewSignal
+from hogsvd_learn._factor_models.input.views import Views
+from hogsvd_learn._factor_models.views.signal import Study, ViewSignal
 
 
 def gaussian(rng, *shape, is_complex=False):

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._core.extensions.selection import TooFewOwnedError
 from .._estimators.base import checked_generator
 from .._estimators.hogsvd import HOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
-from .._extensions.selection import TooFewOwnedError
 from .._input.names import warn_if_reordered
 from .._linalg.routines import Array
 from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.permutation import PermutationTestResult
+from .._significance.repeats import are_repeated, warn_of_repeats
 from .._significance.shuffles import Shuffler
-from .._warnings.repeats import are_repeated, warn_of_repeats
 from .refits import Refits
 
 

@@ -11,23 +11,23 @@ from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
+from .._core.passes.statistics import indicator
 from .._estimators.base import BaseTransformer, checked_generator
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
+from .._factor_models.input.coding import coded
+from .._factor_models.input.covariates import take_covariates
+from .._factor_models.input.view_covariates import coded_samples
+from .._factor_models.passes.design import Design
+from .._factor_models.signal.wild_rows import beyond_the_rest
 from .._input.classes import encode_groups, keys_of
-from .._input.coding import coded
 from .._input.columns import is_from
-from .._input.covariates import take_covariates
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.parameters import check_count
-from .._input.view_covariates import coded_samples
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._passes.design import Design
-from .._passes.statistics import indicator
 from .._progress import in_parallel
-from .._signal.wild_rows import beyond_the_rest
 from .halves import halves
 
 

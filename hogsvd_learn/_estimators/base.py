@@ -14,7 +14,16 @@ from sklearn.base import (
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._extensions.selection import ORDERS, Request
+from .._core.extensions.hard_threshold import AutoRank, MaxRank
+from .._core.extensions.selection import ORDERS, Request
+from .._core.passes.sources import training_source
+from .._core.passes.stack import Setup
+from .._core.passes.weighted import WeightedRows
+from .._core.routes.choice import ROUTES, solve
+from .._core.routes.outcome import Solution
+from .._core.warnings.artefacts import warn_of_artefacts
+from .._core.warnings.few_rows import warn_of_few_rows
+from .._core.warnings.lost_means import warn_if_means_are_lost
 from .._input import parameters
 from .._input.classes import (
     class_names,
@@ -26,16 +35,7 @@ from .._input.labels import Labels
 from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
-from .._linalg.hard_threshold import AutoRank, MaxRank
 from .._linalg.routines import Array
-from .._passes.sources import training_source
-from .._passes.stack import Setup
-from .._passes.weighted import WeightedRows
-from .._routes.choice import ROUTES, solve
-from .._routes.outcome import Solution
-from .._warnings.artefacts import warn_of_artefacts
-from .._warnings.few_rows import warn_of_few_rows
-from .._warnings.lost_means import warn_if_means_are_lost
 from .formats import migrated
 from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state

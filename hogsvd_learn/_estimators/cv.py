@@ -15,12 +15,12 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.parallel import delayed
 from tqdm import tqdm
 
+from .._core.passes.table import check_finite
 from .._input.classes import encode_groups
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.parameters import check_fraction, check_pi
 from .._linalg.routines import Array
-from .._passes.table import check_finite
 from .._progress import in_parallel, showing
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate

@@ -5,16 +5,16 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from .._extensions.discriminant import LEAST_TUNED, LEAST_UNSCALED, DiscriminantRequest
+from .._core.passes.repeats import effective_sizes
+from .._core.passes.sources import project_rows, training_source
+from .._core.passes.stack import Setup
+from .._core.passes.weighted import WeightedRows
+from .._core.routes.choice import solve
+from .._discriminant.features import LEAST_TUNED, LEAST_UNSCALED, DiscriminantRequest
+from .._discriminant.outliers import warn_of_outliers
 from .._input import parameters
 from .._input.classes import class_names
-from .._passes.repeats import effective_sizes
-from .._passes.sources import project_rows, training_source
-from .._passes.stack import Setup
-from .._passes.weighted import WeightedRows
 from .._progress import showing
-from .._routes.choice import solve
-from .._warnings.outliers import warn_of_outliers
 from .base import FittedComponents
 from .state import component_state
 

@@ -9,30 +9,34 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from .._extensions.sides import owner_sides
-from .._factors.classes import FactorRequest, Factors, find_factors
-from .._factors.equal_gaps import comparable_signal
+from .._core.extensions.sides import owner_sides
+from .._core.method.spectrum import (
+    isolation_of_shares,
+    largest_deviation,
+    tau_of_deviation,
+)
+from .._core.passes.table import output_dtype
+from .._factor_models.classes.classes import FactorRequest, Factors, find_factors
+from .._factor_models.classes.equal_gaps import comparable_signal
+from .._factor_models.input.coding import Coding, coded, covariate_state, fit_coding
+from .._factor_models.input.covariates import checked_names, take_covariates
+from .._factor_models.passes.design import without_effects
+from .._factor_models.signal.gaps import filled_rows, has_gaps
+from .._factor_models.signal.rotation import ROTATIONS
+from .._factor_models.signal.signal import Signal
+from .._factor_models.signal.spreads import Spreads
+from .._factor_models.signal.training import Training
+from .._factor_models.warnings.factors import review_classes
 from .._input import parameters
 from .._input.classes import encode_groups
-from .._input.coding import Coding, coded, covariate_state, fit_coding
-from .._input.covariates import checked_names, take_covariates
 from .._input.labels import Labels, read_labelled
 from .._input.names import warn_if_reordered
 from .._input.rows import Rows
 from .._linalg.routines import Array, matmul, svd
-from .._method.spectrum import isolation_of_shares, largest_deviation, tau_of_deviation
-from .._passes.design import without_effects
-from .._passes.table import output_dtype
 from .._progress import showing
-from .._signal.gaps import filled_rows, has_gaps
-from .._signal.rotation import ROTATIONS
-from .._signal.signal import Signal
-from .._signal.spreads import Spreads
-from .._signal.training import Training
 from .._significance.null import Null, check_level, warn_of_groups
+from .._significance.repeats import has_repeats, warn_of_repeats
 from .._significance.shuffles import Shuffler
-from .._warnings.factors import review_classes
-from .._warnings.repeats import has_repeats, warn_of_repeats
 from .base import checked_generator
 from .tabular import RowTransformer
 

@@ -9,6 +9,13 @@ from typing import Any, Self
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
+from .._core.passes.sources import training_source
+from .._core.passes.stack import Setup
+from .._core.passes.stream import Stream
+from .._core.passes.table import BLOCK_VALUES, Table
+from .._core.routes.choice import solve
+from .._core.routes.qr import too_large_for_qr
+from .._core.warnings.artefacts import warn_of_artefacts
 from .._input.classes import (
     positions_in,
     warn_of_stray_classes,
@@ -21,15 +28,8 @@ from .._input.weights import misspelt_keys
 from .._linalg import routines as la
 from .._linalg.memory import TooLargeError
 from .._linalg.routines import Array
-from .._passes.sources import training_source
-from .._passes.stack import Setup
-from .._passes.stream import Stream
-from .._passes.table import BLOCK_VALUES, Table
 from .._progress import showing
-from .._routes.choice import solve
-from .._routes.qr import too_large_for_qr
 from .._warn import warn
-from .._warnings.artefacts import warn_of_artefacts
 from .base import check_pi_and_shrinkage
 from .state import SOLVED_NAMES, solution_state
 from .tabular import TabularHOGSVD

@@ -7,36 +7,47 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from .._input import parameters
-from .._input.coding import Coding, covariate_state, fit_coding
-from .._input.covariates import checked_names
-from .._input.names import row_names
-from .._input.rows import Rows
-from .._input.view_checks import check_labels_apply, check_samples, check_view_columns
-from .._input.view_covariates import (
+from .._core.passes.table import project
+from .._factor_models.input.coding import Coding, covariate_state, fit_coding
+from .._factor_models.input.covariates import checked_names
+from .._factor_models.input.view_checks import (
+    check_labels_apply,
+    check_samples,
+    check_view_columns,
+)
+from .._factor_models.input.view_covariates import (
     coded_samples,
     read_views,
     seen_by_views,
     warn_of_unseen,
     without_covariates,
 )
-from .._input.views import View, Views, has_levels, in_view, sample_names, tables_of
+from .._factor_models.input.views import (
+    View,
+    Views,
+    has_levels,
+    in_view,
+    sample_names,
+    tables_of,
+)
+from .._factor_models.passes.design import without_effects
+from .._factor_models.signal.rotation import ROTATIONS
+from .._factor_models.views.consensus import Versions, combined
+from .._factor_models.views.groups import own_group, shared_groups
+from .._factor_models.views.patterns import ViewFactors, in_columns
+from .._factor_models.views.regression import Regression
+from .._factor_models.views.scorer import ViewScorer
+from .._factor_models.views.sharing import require_room_to_compare, shared_directions
+from .._factor_models.views.signal import Study, ViewSignal, spare_axes
+from .._factor_models.warnings.views import review_subjects, review_views
+from .._input import parameters
+from .._input.names import row_names
+from .._input.rows import Rows
 from .._linalg.routines import Array
 from .._linalg.threads import blas_threads_for
-from .._passes.design import without_effects
-from .._passes.table import project
 from .._progress import showing
-from .._signal.rotation import ROTATIONS
 from .._significance.null import Null, check_level
 from .._tables import ComponentTable, check_ranking, column_labels, ranked_values
-from .._views.consensus import Versions, combined
-from .._views.groups import own_group, shared_groups
-from .._views.patterns import ViewFactors, in_columns
-from .._views.regression import Regression
-from .._views.scorer import ViewScorer
-from .._views.sharing import require_room_to_compare, shared_directions
-from .._views.signal import Study, ViewSignal, spare_axes
-from .._warnings.views import review_subjects, review_views
 from .base import BaseTransformer, checked_generator
 
 

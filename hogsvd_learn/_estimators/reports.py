@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.passes import statistics
+from .._core.passes.sources import source_of
 from .._input.classes import positions_in, require_two_classes
 from .._input.labels import Labels, read_labelled
 from .._input.parameters import as_positions, component_indices
 from .._input.rows import Rows
 from .._input.weights import class_scales
 from .._linalg.routines import Array
-from .._passes import statistics
-from .._passes.sources import source_of
 from .._tables import (
     ComponentTable,
     check_ranking,

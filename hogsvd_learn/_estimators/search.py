@@ -12,18 +12,18 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
-from .._extensions.selection import Request
+from .._core.extensions.selection import Request
+from .._core.passes.sources import project_rows, source_of
+from .._core.passes.stack import Setup
+from .._core.passes.summarise import Projection
+from .._core.passes.weighted import WeightedRows
+from .._core.routes.choice import solve
+from .._core.routes.outcome import Cache
 from .._input.classes import class_names, target_position
 from .._input.labels import Labels
 from .._input.parameters import resolve_pi
 from .._input.rows import Rows
 from .._linalg.routines import Array, slices
-from .._passes.sources import project_rows, source_of
-from .._passes.stack import Setup
-from .._passes.summarise import Projection
-from .._passes.weighted import WeightedRows
-from .._routes.choice import solve
-from .._routes.outcome import Cache
 from .._warn import warn
 from .routing import RoutedParams, warn_of_unweighted_scores
 

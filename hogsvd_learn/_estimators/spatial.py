@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from .._extensions.selection import Request
+from .._core.extensions.selection import Request
+from .._core.passes.table import BLOCK_VALUES, as_float64, centred_product, output_dtype
 from .._input.labels import Labels
 from .._input.parameters import check_choice, check_flag
 from .._input.rows import Rows
-from .._input.sensors import sensor_units
-from .._input.squares import square_roots
-from .._input.trials import Trials, as_rows
 from .._linalg.routines import EPS, Array
-from .._passes.table import BLOCK_VALUES, as_float64, centred_product, output_dtype
+from .._spatial.sensors import sensor_units
+from .._spatial.squares import square_roots
+from .._spatial.trials import Trials, as_rows
 from .._warn import warn
 from .base import BaseHOGSVD, check_pi_and_shrinkage
 

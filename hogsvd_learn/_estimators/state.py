@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._extensions.sides import owner_sides
+from .._core.extensions.sides import owner_sides
+from .._core.passes.weighted import TrainingRows
+from .._core.routes.outcome import Solution
 from .._linalg.routines import Array, matmul
-from .._passes.weighted import TrainingRows
-from .._routes.outcome import Solution
 
 # The keys of solution_state.
 SOLVED_NAMES = frozenset(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
+from .._core.passes.sources import project_rows
 from .._input.rows import Rows
 from .._linalg.routines import Array
-from .._passes.sources import project_rows
 from .base import BaseHOGSVD, FittedComponents
 
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._core.extensions.selection import classes_in_turn
 from .._estimators.base import BaseHOGSVD
-from .._extensions.selection import classes_in_turn
 from .._input.parameters import check_count, component_indices
 from .._linalg.routines import Array
 from .._result import HOGSVDResult

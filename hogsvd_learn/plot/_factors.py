@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._core.extensions.selection import classes_in_turn
 from .._estimators.factor import FactorHOGSVD
 from .._estimators.multiview import MultiviewHOGSVD
-from .._extensions.selection import classes_in_turn
 from .._input.parameters import check_count
 from .._linalg.routines import Array
 from . import _canvas as canvas

@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._core.passes.sources import source_of
+from .._core.passes.statistics import require_finite
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
+from .._factor_models.passes.within import WithinClasses
 from .._input.classes import encode
 from .._input.parameters import as_positions
 from .._linalg.routines import Array
-from .._passes.sources import source_of
-from .._passes.statistics import require_finite
-from .._passes.within import WithinClasses
 from . import _canvas as canvas
 
 _MARKERS = "os^Dv<>"  # with the ten colours, these give 70 different pairs

@@ -164,7 +164,9 @@ def test_a_column_that_only_follows_a_covariate_is_left_out():
 
 
 def test_sparse_products_skip_a_wild_row_and_give_the_dense_factors(monkeypatch):
-    monkeypatch.setattr("hogsvd_learn._signal.pooled_axes._LONGEST_EXACT", 10)
+    monkeypatch.setattr(
+        "hogsvd_learn._factor_models.signal.pooled_axes._LONGEST_EXACT", 10
+    )
     noise = h.sparse_noise(len(y), 300, 0.3).toarray()
     table, names = np.c_[DUMMIES, MOVED, noise], [*range(5)]
     table[7, 5:] *= 100

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from hogsvd_learn import HOGSVD, MultiviewHOGSVD, permutation_test
-from hogsvd_learn._factors.scores import Scores
+from hogsvd_learn._factor_models.classes.scores import Scores
 from hogsvd_learn._significance.shuffles import Shuffler
 
 from .. import helpers as h

@@ -18,7 +18,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hogsvd_learn import HOGSVD, HOGSVDCV
-from hogsvd_learn._passes import weighted
+from hogsvd_learn._core.passes import weighted
 
 from .. import helpers as h
 

@@ -15,10 +15,10 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import FactorHOGSVD
-from hogsvd_learn._extensions.shrunk_spectrum import diagonalise_shrunk
-from hogsvd_learn._factors import scores
-from hogsvd_learn._passes import within
-from hogsvd_learn._signal import pooled_axes
+from hogsvd_learn._core.extensions.shrunk_spectrum import diagonalise_shrunk
+from hogsvd_learn._factor_models.classes import scores
+from hogsvd_learn._factor_models.passes import within
+from hogsvd_learn._factor_models.signal import pooled_axes
 from hogsvd_learn._significance import step_down
 from hogsvd_learn.datasets import make_factors
 

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import MultiviewHOGSVD, component_stability, plot
-from hogsvd_learn._views.groups import shared_groups
+from hogsvd_learn._factor_models.views.groups import shared_groups
 from hogsvd_learn.datasets import make_views
 
 from .. import helpers as h

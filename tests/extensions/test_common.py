@@ -11,7 +11,7 @@ from hogsvd_learn import (
     IncrementalHOGSVD,
     plot,
 )
-from hogsvd_learn._extensions import shrunk_spectrum
+from hogsvd_learn._core.extensions import shrunk_spectrum
 
 from .. import helpers as h
 

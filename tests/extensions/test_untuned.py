@@ -11,8 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from hogsvd_learn import DiscriminantHOGSVD
-from hogsvd_learn._passes.repeats import effective_sizes
-from hogsvd_learn._passes.table import Table
+from hogsvd_learn._core.passes.repeats import effective_sizes
+from hogsvd_learn._core.passes.table import Table
 
 from .. import helpers as h
 

@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.special import expit
 
 from hogsvd_learn import plot
-from hogsvd_learn._factors.equal_gaps import shown_values
+from hogsvd_learn._factor_models.classes.equal_gaps import shown_values
+from hogsvd_learn._factor_models.signal import gaps
 from hogsvd_learn._input.labels import Labels
-from hogsvd_learn._signal import gaps
 from hogsvd_learn.datasets import make_factors
 
 from .. import helpers as h

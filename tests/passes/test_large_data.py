@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD, hogsvd
+from hogsvd_learn._core.passes import weighted
+from hogsvd_learn._core.routes import wide_gram
 from hogsvd_learn._linalg import memory
-from hogsvd_learn._passes import weighted
-from hogsvd_learn._routes import wide_gram
 
 from .. import helpers as h
 

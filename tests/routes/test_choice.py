@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD
-from hogsvd_learn._routes.choice import ROUTES
+from hogsvd_learn._core.routes.choice import ROUTES
 
 from .. import helpers as h
 from .. import oracle

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from hogsvd_learn import HOGSVD, DiscriminantHOGSVD, hogsvd
-from hogsvd_learn._method import thin_qr
-from hogsvd_learn._passes import table
-from hogsvd_learn._routes import sizes
+from hogsvd_learn._core.method import thin_qr
+from hogsvd_learn._core.passes import table
+from hogsvd_learn._core.routes import sizes
 
 from .. import helpers as h
 

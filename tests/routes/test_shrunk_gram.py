@@ -9,10 +9,10 @@ from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD
-from hogsvd_learn._extensions import shrunk_spectrum
+from hogsvd_learn._core.extensions import shrunk_spectrum
+from hogsvd_learn._core.passes import weighted
+from hogsvd_learn._core.routes import shrunk_gram
 from hogsvd_learn._linalg import lanczos
-from hogsvd_learn._passes import weighted
-from hogsvd_learn._routes import shrunk_gram
 
 from .. import helpers as h
 

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from hogsvd_learn._passes import condensed
-from hogsvd_learn._signal.loadings import denoised
-from hogsvd_learn._signal.noise import Noise
+from hogsvd_learn._factor_models.passes import condensed
+from hogsvd_learn._factor_models.signal.loadings import denoised
+from hogsvd_learn._factor_models.signal.noise import Noise
 from hogsvd_learn.datasets import make_factors
 
 from .. import helpers as h

@@ -12,7 +12,7 @@ from hogsvd_learn import (
     component_stability,
     permutation_test,
 )
-from hogsvd_learn._factors import classes
+from hogsvd_learn._factor_models.classes import classes
 from hogsvd_learn._significance.shuffles import Shuffler
 from hogsvd_learn.datasets import make_factors
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hogsvd_learn._factor_models.views import sharing
+from hogsvd_learn._factor_models.views.correlations import Correlations, SignShuffler
+from hogsvd_learn._factor_models.views.signal import ViewSignal
 from hogsvd_learn._linalg import memory
-from hogsvd_learn._views import sharing
-from hogsvd_learn._views.correlations import Correlations, SignShuffler
-from hogsvd_learn._views.signal import ViewSignal
 
 from .. import helpers as h
 from ..estimators.test_multiview import fit

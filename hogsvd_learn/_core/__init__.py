@@ -1,0 +1,1 @@
+"""All that hogsvd and HOGSVD need. Nothing here knows what is built on it."""

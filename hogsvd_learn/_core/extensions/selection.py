@@ -1,0 +1,164 @@
+"""Which directions an estimator keeps, and in what order. The paper keeps them all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._linalg import routines as la
+from ..._linalg.routines import Array
+from ..method.classes import Classes
+from ..method.directions import Directions, measure_directions, right_vectors
+from ..method.isolated import align_eigenvectors
+from ..method.spectrum import Spectrum, near_bounds
+
+ORDERS = ("isolated", "common", "per_class")
+
+# The isolation that the unshrunk classes give to vectors of a shrunk problem.
+UnshrunkIsolation = Callable[[Array], Array]
+
+
+class TooFewOwnedError(ValueError):
+    """The target class owns fewer components than were asked for."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The parameters that may change without the rows being read again."""
+
+    class_names: Sequence[str]  # what errors call the classes
+    pi: float
+    shrinkage: float = 0.0
+    tol: float = 1e-6
+    n_components: int | None = None
+    order: str = "isolated"
+    target: int | None = None  # keep only the components of this class
+    may_own_fewer: bool = False  # than n_components, or even none
+    refine: bool = False
+    finds_common: bool = True  # if not, no direction is called common
+    only_eigenvalues: bool = False  # if so, σ and the isolation are left as NaN
+
+    @property
+    def n_leading(self) -> int | None:
+        """How many of the first eigenvectors are enough, if not all are needed."""
+        needs_all = self.finds_common or self.refine or self.target is not None
+        if needs_all or self.order != "isolated" or self.n_components is None:
+            return None
+        return self.n_components + 1  # the next shows that no isolated one is left
+
+
+def require_rank(n_components: int | None, rank: int) -> None:
+    if (n_components or 1) > rank:
+        raise ValueError(
+            f"n_components={n_components} is more than the rank of the data, {rank}. "
+            f"Set n_components={rank} or fewer, or n_components=None."
+        )
+
+
+@dataclass(frozen=True)
+class Components:
+    """The kept components in order, then any other isolated or common ones."""
+
+    directions: Directions
+    patterns: Array  # rows of Vᵀ
+    filters: Array  # rows of V's pseudoinverse
+    n_kept: int
+    rank: int
+    pi: float
+    shrinkage: float
+    ridge_root: float = 0.0  # √(γμ), in the columns' units
+    is_reduced: bool = False  # whether max_rank dropped directions of an unshrunk fit
+    intercepts: Array | None = None  # what to add to the coordinates
+
+    def rescale(self, units: Array) -> None:
+        """Change the patterns and filters to those of columns this much larger."""
+        np.multiply(self.patterns, units, out=self.patterns)
+        np.multiply(self.filters, la.reciprocal(units), out=self.filters)
+
+
+def find_components(
+    classes: Classes,
+    spectrum: Spectrum,
+    request: Request,
+    unshrunk_isolation: UnshrunkIsolation | None = None,
+) -> Components:
+    """Lines 4 to 12 of Algorithm 1, less the U_i, for what will be reported."""
+    pi, tol = request.pi, request.tol
+    # Measuring a direction costs as much as finding it, so skip those not wanted.
+    near = near_bounds(spectrum, classes, pi, tol)
+    wanted = near.isolated | (near.common & request.finds_common)
+    wanted |= request.order == "per_class" or request.target is not None
+    wanted[_by_eigenvalue(spectrum.ties, request.order)[: request.n_components]] = True
+
+    spectrum = spectrum.whole_ties_of(wanted)
+    if request.only_eigenvalues:
+        shares = np.full((len(classes.blocks), len(spectrum.ties)), np.nan)
+        isolation = shares[0]
+    else:
+        spectrum = align_eigenvectors(spectrum, classes, pi, tol)
+        shares, isolation = classes.measure(spectrum.vectors)
+    directions = measure_directions(classes, spectrum, shares, isolation, pi, tol)
+    return select_components(classes, spectrum, directions, request, unshrunk_isolation)
+
+
+def select_components(
+    classes: Classes,
+    spectrum: Spectrum,
+    directions: Directions,
+    request: Request,
+    unshrunk_isolation: UnshrunkIsolation | None,
+    duals: Array | None = None,
+) -> Components:
+    """``duals`` are as for ``right_vectors``."""
+    is_common = directions.is_common & request.finds_common
+    if unshrunk_isolation and is_common.any():
+        isolation = unshrunk_isolation(spectrum.vectors[:, is_common])
+        is_common[is_common] = isolation <= classes.tolerance(request.tol)
+    ranking, n_kept = _ranking(spectrum.ties, directions.owners, request, classes.rank)
+    first, rest = np.split(ranking, [max(n_kept, 1)])  # LAPACK takes no empty matrix
+    chosen = np.r_[first, rest[(directions.is_isolated | is_common)[rest]]]
+    duals = None if duals is None else duals[:, chosen]
+    vectors, patterns = right_vectors(classes.R, spectrum.vectors[:, chosen], duals)
+    return Components(
+        directions=replace(directions, is_common=is_common).take(chosen),
+        patterns=patterns,
+        filters=classes.R.filters(vectors),
+        n_kept=n_kept,
+        rank=classes.rank,
+        pi=request.pi,
+        shrinkage=request.shrinkage,
+    )
+
+
+def _ranking(
+    ties: Array, owners: Array, request: Request, rank: int
+) -> tuple[Array, int]:
+    """The directions from first to last, and how many of them to keep."""
+    if request.order == "per_class":
+        ranking = classes_in_turn(owners)
+    else:
+        ranking = _by_eigenvalue(ties, request.order)
+    if request.target is None:
+        return ranking, request.n_components or rank
+    is_other = owners[ranking] != request.target
+    n_owned, n_needed = int(np.count_nonzero(~is_other)), request.n_components or 1
+    if n_owned < n_needed and not request.may_own_fewer:
+        remedy = f"Set n_components={n_owned}" if n_owned else "Leave it out"
+        raise TooFewOwnedError(
+            f"target_class is {request.class_names[request.target]}, which owns "
+            f"{n_owned} of the {rank} components, fewer than {n_needed}. {remedy}. A "
+            "small class owns more with more weight (class_weight)."
+        )
+    n_kept = min(request.n_components or n_owned, n_owned)
+    return ranking[np.argsort(is_other, kind="stable")], n_kept
+
+
+def _by_eigenvalue(ties: Array, order: str) -> Array:
+    return np.argsort(-ties if order == "common" else ties, kind="stable")
+
+
+def classes_in_turn(owners: Array) -> Array:
+    """The order in which every class gives its first, then its second, and so on."""
+    by_owner = np.argsort(owners, kind="stable")
+    turn = np.arange(len(owners)) - np.searchsorted(owners[by_owner], owners[by_owner])
+    return by_owner[np.argsort(turn, kind="stable")]

@@ -1,0 +1,143 @@
+"""Labelled rows with their weights and centring: what every route starts from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._input.labels import Labels
+from ..._input.weights import class_scales
+from ..._linalg import routines as la
+from ..._linalg.r_factor import BasisChange
+from ..._linalg.rank import Precision, RankRule
+from ..._linalg.routines import Array
+from ..._once import once
+from . import statistics
+from .stack import Columns, Setup, Stack, stack_summaries
+from .standardised import standardised
+from .summarise import Projection, summarise
+from .table import Source
+
+
+@dataclass(frozen=True)
+class TrainingRows(ABC):
+    """What is known of the rows without reading them."""
+
+    classes: Array
+    counts: Array
+    totals: Array  # the weight of each class
+    width: int
+    eps: Precision
+    setup: Setup
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.counts.sum())
+
+    @once
+    def scales(self) -> Array:
+        return class_scales(self.setup.class_weight, self.classes, self.totals)
+
+    @once
+    def rule(self) -> RankRule:
+        return RankRule.for_data(self.n_rows, self.width, self.eps, self.setup.rank_tol)
+
+    @abstractmethod
+    def stack(self, products: type | None = None) -> Stack:
+        """Long classes become Gram matrices of the type ``products``, or triangles."""
+
+
+@dataclass(frozen=True)
+class WeightedRows(TrainingRows):
+    """Each statistic here costs a pass, which is made only if a route asks for it."""
+
+    source: Source
+    original: Columns | None = None  # the user's, if the source is in standard units
+
+    @classmethod
+    def of(
+        cls, source: Source, labels: Labels, eps: Precision, setup: Setup
+    ) -> "WeightedRows":
+        sizes = labels.counts, labels.totals, source.shape[1]
+        return cls(labels.classes, *sizes, eps, setup, source)
+
+    @once
+    def mean(self) -> Array:
+        if self.setup.center is None:
+            return np.zeros(self.width)
+        return statistics.column_means(self.source, self.scales)
+
+    @once
+    def class_means(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return statistics.class_sums(self.source, 1 / self.totals)
+
+    @property
+    def origins(self) -> Array:
+        return self.class_means if self.setup.center == "class" else self.mean[None]
+
+    @once
+    def column_norms(self) -> Array:
+        norms = statistics.column_norms(self.source, self.origins, self.scales)
+        if not np.isfinite(norms).all():
+            statistics.require_finite(self.source)
+        return norms
+
+    @property
+    def columns(self) -> Columns:
+        if self.original:
+            return self.original
+        offsets = np.abs(self.origins).max(axis=0)
+        norms = self.rule.live_norms(self.column_norms, offsets)
+        return Columns(self.mean, norms, self.class_means)
+
+    @once
+    def for_projection(self) -> "WeightedRows":
+        """These rows, in standard units if they are to be, before any columns mix."""
+        if (n_observations := self.setup.standardise_by) is None:
+            return self
+        columns = self.columns.standardised(
+            self.scales * self.totals, n_observations, self.setup.one_unit
+        )
+        units = columns.units
+        assert units is not None
+        # Shifted to just off the mean, the rows stay independent and well conditioned.
+        origin = self.mean - units / np.sqrt(self.n_rows)
+        return replace(
+            self,
+            setup=replace(self.setup, standardise_by=None),
+            source=standardised(self.source, origin, la.reciprocal(units)),
+            original=columns,
+        )
+
+    def class_norms(self, directions: Array, origins: Array) -> Array:
+        return statistics.class_norms(self.source, directions, origins, self.scales)
+
+    def stack(self, products: type | None = None) -> Stack:
+        stack = self._stack_of(self.source, self.rule, products=products)
+        return replace(stack, measure_rows=self.class_norms)
+
+    def stack_of_coordinates(
+        self,
+        source: Source,
+        rule: RankRule,
+        to_columns: BasisChange,
+        projection: Projection | None = None,
+    ) -> Stack:
+        """The stack in an orthonormal basis, which ``source`` is in once projected."""
+        stack = self._stack_of(source, rule, projection=projection)
+        return replace(stack, columns=self.columns, to_columns=(to_columns,))
+
+    def _stack_of(
+        self,
+        source: Source,
+        rule: RankRule,
+        products: type | None = None,
+        projection: Projection | None = None,
+    ) -> Stack:
+        centre = self.setup.center is not None
+        found = summarise(
+            source, centre=centre, products=products, projection=projection
+        )
+        summaries = [found[code] for code in range(len(self.classes))]
+        return stack_summaries(summaries, self.scales, self.setup, rule, overwrite=True)

@@ -1,0 +1,1 @@
+"""What DiscriminantHOGSVD adds to the core: its preparation and its last step."""

@@ -1,0 +1,1 @@
+"""What FactorHOGSVD and MultiviewHOGSVD add to the core."""

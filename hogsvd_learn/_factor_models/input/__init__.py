@@ -1,0 +1,1 @@
+"""Views and covariates, as arrays with matched rows."""

@@ -1,0 +1,1 @@
+"""Passes over rows that are centred by class and adjusted for covariates."""

@@ -1,0 +1,1 @@
+"""What a factor model warns of."""

@@ -1,0 +1,1 @@
+"""What HOGSVDSpatialFilter adds to the core: trials, and the refinement."""
