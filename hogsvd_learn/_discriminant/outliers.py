@@ -1,4 +1,4 @@
-"""Warnings that a few rows are so large that they set the columns' units."""
+"""The warning that a few rows are so large that they set the columns' units."""
 
 from functools import partial
 from operator import add
@@ -44,15 +44,6 @@ def warn_of_outliers(rows: WeightedRows, columns: Columns, X: Any) -> None:
             f"{named} of X lies far beyond all the others, so it sets the columns' "
             "scales and weakens the features. Check whether it is in other units, or "
             "is a total; then correct it or drop it."
-        )
-
-
-def warn_of_wild_rows(names: Any, wild: Array, what: str) -> None:
-    if wild.size:
-        warn(
-            f"{name_rows(names, wild)} of {what} lies far beyond all the others, so it "
-            "was left out of the fit. Check whether it is in other units, is a total, "
-            "or holds a code such as -9999, which should be NaN."
         )
 
 

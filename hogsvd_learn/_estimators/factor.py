@@ -27,6 +27,7 @@ from .._factor_models.signal.signal import Signal
 from .._factor_models.signal.spreads import Spreads
 from .._factor_models.signal.training import Training
 from .._factor_models.warnings.factors import review_classes
+from .._factor_models.warnings.rows import has_repeats
 from .._input import parameters
 from .._input.classes import encode_groups
 from .._input.labels import Labels, read_labelled
@@ -35,7 +36,7 @@ from .._input.rows import Rows
 from .._linalg.routines import Array, matmul, svd
 from .._progress import showing
 from .._significance.null import Null, check_level, warn_of_groups
-from .._significance.repeats import has_repeats, warn_of_repeats
+from .._significance.repeats import warn_of_repeats
 from .._significance.shuffles import Shuffler
 from .base import checked_generator
 from .tabular import RowTransformer

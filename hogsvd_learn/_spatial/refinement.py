@@ -1,8 +1,4 @@
-"""Directions that make every class's covariance as diagonal as can be.
-
-They minimise Pham's criterion, Σ_i [log det diag(B P_i Bᵀ) − log det B P_i Bᵀ], by the
-quasi-Newton method of Ablin, Cardoso and Gramfort (2019), starting from T_π's Zᵀ.
-"""
+"""``refine=True``: T_π's eigenvectors, adjusted to diagonalise every class jointly."""
 
 import numpy as np
 
@@ -22,18 +18,11 @@ from .._core.method.spectrum import (
 )
 from .._core.method.ties import resolve_ties
 from .._linalg import routines as la
-from .._linalg.routines import Array
-from .._linalg.threads import blas_threads_for
+from .._linalg.joint_diagonal import joint_diagonaliser
 
-_MOST_STEPS = 10  # later ones turn only the noise
-_HALVINGS = 12  # of a step, before it is given up
-_SETTLED = 1e-9  # a gradient this small is zero
 _EQUAL_SCORES = 1e-7
 # Added to each P_i, as a share of the mean, since a singular one has no minimum.
 _FLOOR = 1e-6
-_LEAST_SHARE = 1e-4  # the same for factors, whose shares in exact data are near zero
-# Two sources with proportional shares leave the criterion flat between them.
-_LEAST_CURVATURE = 1e-4
 
 
 def refine_components(
@@ -44,7 +33,7 @@ def refine_components(
 ) -> Components:
     n_classes, pi = len(classes.blocks), request.pi
     start = resolve_ties(spectrum, classes).vectors
-    blocks = blocks_on(classes, start)
+    blocks = classes.blocks_on(start)
     floor = _FLOOR / n_classes
     B = joint_diagonaliser(blocks + floor * np.eye(classes.rank))
     B /= la.column_norms(B.T)[:, None]
@@ -65,46 +54,3 @@ def refine_components(
     return select_components(
         classes, spectrum, found, request, unshrunk_isolation, duals
     )
-
-
-def refined(classes: Classes, spectrum: Spectrum, n_real: int) -> Array:
-    """The turn that parts the first ``n_real`` eigenvectors.
-
-    T_π mixes the factors of different classes wherever their eigenvalues are alike.
-    """
-    n_classes, turn = len(classes.blocks), np.eye(classes.rank)
-    if n_real > 1 and n_classes > 2:
-        blocks = blocks_on(classes, spectrum.vectors[:, :n_real])
-        with blas_threads_for(n_real):
-            B = joint_diagonaliser(blocks + _LEAST_SHARE / n_classes * np.eye(n_real))
-        turn[:n_real, :n_real] = B.T / la.column_norms(B.T)
-    return turn
-
-
-def blocks_on(classes: Classes, basis: Array) -> Array:
-    """Each P_i restricted to these columns, as a whole symmetric matrix."""
-    each = np.eye(len(classes.blocks))
-    return np.array([la.completed(classes.combination(one, basis)) for one in each])
-
-
-def joint_diagonaliser(blocks: Array) -> Array:
-    """B, for positive definite blocks. NumPy's products take them all at once."""
-    identity = B = np.eye(blocks.shape[1])
-    for _ in range(_MOST_STEPS):
-        diagonals = np.einsum("ikk->ik", blocks)
-        gradient = (blocks / diagonals[:, :, None]).mean(axis=0) - identity
-        if np.abs(gradient).max() < _SETTLED:
-            break
-        ratios = (1 / diagonals).T @ diagonals / len(blocks)
-        curvature = np.maximum(ratios * ratios.T - 1, _LEAST_CURVATURE)
-        step = (gradient.T - gradient * ratios.T) / curvature
-        for halving in range(_HALVINGS):
-            turn = identity + step / 2**halving
-            turned = turn @ blocks @ turn.T
-            gain = np.log(diagonals / np.einsum("ikk->ik", turned)).sum() / len(blocks)
-            if gain + 2 * np.linalg.slogdet(turn)[1] > 0:
-                break
-        else:
-            break
-        B, blocks = turn @ B, turned
-    return B

@@ -51,6 +51,11 @@ class Classes(ABC):
         size = len(self.R.matrix)
         return np.zeros((size, size), self.R.matrix.dtype, order="F")
 
+    def blocks_on(self, basis: Array) -> Array:
+        """Each P_i restricted to these columns, as a whole symmetric matrix."""
+        each = np.eye(len(self.blocks))
+        return np.array([la.completed(self.combination(one, basis)) for one in each])
+
     @abstractmethod
     def measure(self, vectors: Array) -> tuple[Array, Array]:
         """The shares σ_ik² = z_kᴴP_i z_k, and the isolation of each z_k.

@@ -18,7 +18,7 @@ from ..._linalg.routines import Array
 from ..._significance.null import Null, Statistic
 from ..._significance.shuffles import Shuffler
 from ..._significance.step_down import Verdict, step_down
-from ..._spatial.refinement import refined
+from ..refinement import refined
 from ..signal.loadings import signs_of
 from ..signal.rotation import varimax
 from ..signal.signal import Signal

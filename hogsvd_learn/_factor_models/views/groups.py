@@ -12,7 +12,7 @@ from ..._core.extensions.shrinkage import with_noise
 from ..._core.extensions.shrunk_spectrum import diagonalise_shrunk
 from ..._linalg import routines as la
 from ..._linalg.routines import Array
-from ..._spatial.refinement import refined
+from ..refinement import refined
 from ..signal.rotation import varimax
 from .consensus import Versions, aligned
 from .sharing import shared_part

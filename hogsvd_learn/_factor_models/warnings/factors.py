@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._discriminant.outliers import warn_of_wild_rows
 from ..._input.names import row_names
 from ..._warn import warn
 from ..signal.gaps import GappyTable
@@ -12,6 +11,7 @@ from ..signal.signal import Signal
 from ..signal.spreads import Spreads
 from ..signal.training import Training
 from .constant_columns import warn_of_constant_columns
+from .rows import warn_of_wild_rows
 
 # With fewer rows, a class often seems to lack a factor that it has.
 _FEW_ROWS = 8

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..._discriminant.outliers import warn_of_wild_rows
 from ..._linalg.routines import Array
 from ..._significance.null import warn_of_idle_groups
-from ..._significance.repeats import has_repeats, warn_of_repeats
+from ..._significance.repeats import warn_of_repeats
 from ..._warn import warn
 from ..input.views import Views
 from ..views.groups import Group
 from ..views.signal import ViewSignal
+from .rows import has_repeats, warn_of_wild_rows
 
 _NEARLY_ALL = 0.9
 
