@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._core.extensions.selection import TooFewOwnedError
+from .._core.extensions.selection import Request, TooFewOwnedError
 from .._estimators.base import checked_generator
 from .._estimators.hogsvd import HOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
@@ -111,10 +111,9 @@ def permutation_test(
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
     request = replace(
-        request,
+        Request(**vars(request)),  # without any refinement
         n_components=1,
         order="isolated",
-        refine=False,
         may_own_fewer=True,
         finds_common=False,
         only_eigenvalues=request.target is None,

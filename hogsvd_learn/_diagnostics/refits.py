@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from .._core.chain import solve
 from .._core.extensions.selection import Request
 from .._core.method.spectrum import SMALL_PI
 from .._core.passes.sources import source_of
@@ -12,7 +13,6 @@ from .._core.passes.stack import Setup
 from .._core.passes.statistics import class_sums
 from .._core.passes.table import Table, as_float64, centred_product, row_slices
 from .._core.passes.weighted import WeightedRows
-from .._core.routes.choice import solve
 from .._core.routes.gram_rank import MAX_GRAM_LOSS
 from .._input.labels import SKIPPED, Labels
 from .._input.rows import Rows

@@ -11,12 +11,17 @@ from functools import partial
 
 import numpy as np
 
-from .._core.extensions.selection import Components, Request, require_rank
+from .._core.extensions.selection import (
+    Components,
+    Eigenvectors,
+    Request,
+    Whitened,
+    require_rank,
+)
 from .._core.extensions.shrinkage import SecondMoments, ShrunkClasses
 from .._core.extensions.shrunk_spectrum import diagonalise_shrunk
 from .._core.method.directions import measure_directions, right_vectors
 from .._core.method.isolated import align_eigenvectors
-from .._core.method.spectrum import Spectrum
 from .._linalg import routines as la
 from .._linalg.blocks import factors_of
 from .._linalg.r_factor import BasisChange
@@ -37,14 +42,36 @@ _MOST_A_CLASS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
+class Features(Components):
+    intercepts: Array  # what to add to the coordinates
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PooledEigenvectors(Eigenvectors):
+    classes: ShrunkClasses
+    moments: SecondMoments
+    shrinkage: float
+    n_kept: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class DiscriminantRequest(Request):
     is_tuned: bool  # whether to choose the shrinkage, from the given one up
     has_intercepts: bool
     pooling: float
     sizes: Array  # how many observations each class stands for
 
+    def diagonalise(self, whitened: Whitened) -> Eigenvectors:
+        return _diagonalise_pooled(whitened.moments, self)
 
-def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Components:
+    def select(self, found: Eigenvectors) -> Features:
+        assert isinstance(found, _PooledEigenvectors)
+        return _features(found, replace(self, shrinkage=found.shrinkage))
+
+
+def _diagonalise_pooled(
+    moments: SecondMoments, request: DiscriminantRequest
+) -> _PooledEigenvectors:
     """``moments`` holds each S_i, and then one block whose rows are the √c m_i."""
     require_rank(request.n_components, moments.rank)
     (means,) = factors_of(moments.blocks[-1:])
@@ -65,7 +92,13 @@ def find_features(moments: SecondMoments, request: DiscriminantRequest) -> Compo
         chance = _chance_deviation(variances[: moments.rank], ridge, request)
         is_real = spectrum.deviations > chance + _CONSTANT + spectrum.slack
         n_kept = min(int(np.clip(is_real.sum(), len(means), most)), moments.rank)
-    return _features(moments, classes, spectrum, request, n_kept)
+    return _PooledEigenvectors(
+        classes=classes,
+        spectrum=spectrum,
+        moments=moments,
+        shrinkage=request.shrinkage,
+        n_kept=n_kept,
+    )
 
 
 def _tuned(variances: Array, between: Array, rank: int, sizes: Array) -> float:
@@ -127,20 +160,16 @@ def _chance_deviation(
     return float(mean * (1 / request.sizes).sum() * (1 + (n_classes - 1) ** -0.5) ** 2)
 
 
-def _features(
-    moments: SecondMoments,
-    classes: ShrunkClasses,
-    spectrum: Spectrum,
-    request: DiscriminantRequest,
-    n_kept: int,
-) -> Components:
+def _features(found: _PooledEigenvectors, request: DiscriminantRequest) -> Features:
     """Unit variance within classes, ridge included, and the owner's mean positive."""
+    moments, classes, n_kept = found.moments, found.classes, found.n_kept
     (means,), pi, tol = factors_of(moments.blocks[-1:]), request.pi, request.tol
     wanted = np.arange(n_kept + 1)  # one spare, in case one is the constant function
-    spectrum = align_eigenvectors(spectrum.whole_ties_of(wanted), classes, pi, tol)
+    spectrum = found.spectrum.whole_ties_of(wanted)
+    spectrum = align_eigenvectors(spectrum, classes, pi, tol)
     shares, isolation = classes.measure(spectrum.vectors)
     directions = measure_directions(classes, spectrum, shares, isolation, pi, tol)
-    # T couples nothing to the ones, as Σ m_i = 0.
+    # As Σ m_i = 0, a feature's variance is 1 less the square of its intercept.
     variances = 1 - classes.filters(spectrum.vectors[:, wanted])[-1] ** 2
     kept = np.flatnonzero(variances > _CONSTANT)[:n_kept]
     directions = directions.take(kept)
@@ -159,7 +188,7 @@ def _features(
         is_equal = _share_equally(moments, affine[:-1], class_means, tol)
         directions = replace(directions, is_common=directions.is_common & is_equal)
     filters = classes.R.filters(vectors) * factors
-    return Components(
+    return Features(
         directions=directions,
         patterns=patterns[:, :-1] / factors,
         filters=filters[:, :-1].copy(),

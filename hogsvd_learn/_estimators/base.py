@@ -14,13 +14,13 @@ from sklearn.base import (
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.chain import ROUTES, solve
 from .._core.extensions.hard_threshold import AutoRank, MaxRank
 from .._core.extensions.selection import ORDERS, Request
 from .._core.passes.sources import training_source
 from .._core.passes.stack import Setup
 from .._core.passes.weighted import WeightedRows
-from .._core.routes.choice import ROUTES, solve
-from .._core.routes.outcome import Solution
+from .._core.routes.route import Solution
 from .._core.warnings.artefacts import warn_of_artefacts
 from .._core.warnings.few_rows import warn_of_few_rows
 from .._core.warnings.lost_means import warn_if_means_are_lost

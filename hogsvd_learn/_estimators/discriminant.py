@@ -5,15 +5,21 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
+from .._core.chain import solve
 from .._core.passes.repeats import effective_sizes
 from .._core.passes.sources import project_rows, training_source
 from .._core.passes.stack import Setup
-from .._core.passes.weighted import WeightedRows
-from .._core.routes.choice import solve
-from .._discriminant.features import LEAST_TUNED, LEAST_UNSCALED, DiscriminantRequest
+from .._discriminant.features import (
+    LEAST_TUNED,
+    LEAST_UNSCALED,
+    DiscriminantRequest,
+    Features,
+)
 from .._discriminant.outliers import warn_of_outliers
+from .._discriminant.preparation import StandardisedRows
 from .._input import parameters
 from .._input.classes import class_names
+from .._input.labels import read_labelled
 from .._progress import showing
 from .base import FittedComponents
 from .state import component_state
@@ -140,21 +146,11 @@ class DiscriminantHOGSVD(FittedComponents):
         parameters.check_flag(self.scale, "scale")
         seed = self._checked_seed(self.solver, self.random_state)
 
-        rows, labels = self._labelled_rows(X, y, sample_weight)
+        rows, labels = read_labelled(X, y, sample_weight)
         labels, columns = self._training_labels(labels), rows.column_state()
         source = training_source(rows, labels)
         sizes = effective_sizes(source, len(labels.classes))
-        setup = Setup(
-            center="global",
-            class_weight="balanced",
-            max_rank=self._max_rank,
-            rank_tol=None,
-            solver=self.solver,
-            seed=seed,
-            standardise_by=sizes.sum(),
-            one_unit=not self.scale,
-            means_apart=True,
-        )
+        setup = Setup("global", "balanced", self._max_rank, None, self.solver, seed)
         least = LEAST_TUNED if self.scale else LEAST_UNSCALED
         request = DiscriminantRequest(
             class_names=class_names(labels.classes),
@@ -169,13 +165,18 @@ class DiscriminantHOGSVD(FittedComponents):
             pooling=float(self.pooling),
             sizes=sizes,
         )
-        weighted = WeightedRows.of(source, labels, rows.eps, setup)
+        weighted = StandardisedRows.of(
+            source, labels, rows.eps, setup, sizes.sum(), not self.scale
+        )
         with showing(self.verbose):
             solution = solve(weighted, request)
         warn_of_outliers(weighted, solution.columns, X)
         found = solution.components
+        assert isinstance(found, Features)
+        found.rescale(weighted.units(solution.columns))
         own = {"intercept_": found.intercepts, "shrinkage_": found.shrinkage}
-        self._replace_state(columns | component_state(solution, weighted) | own)
+        state = component_state(solution, weighted, variances=np.ones(found.n_kept))
+        self._replace_state(columns | state | own)
         return self
 
     def transform(self, X: Any) -> Any:

@@ -195,7 +195,7 @@ class HOGSVD(TabularHOGSVD):
         """
         check_pi_and_shrinkage(self.pi, self.shrinkage)
         setup = self._setup(self.solver, self.random_state)
-        rows, labels = self._labelled_rows(X, y, sample_weight)
+        rows, labels = read_labelled(X, y, sample_weight)
         labels = self._training_labels(labels)
         with showing(self.verbose):
             state = self._decompose(rows, labels, setup, self.pi, self.shrinkage)

@@ -9,11 +9,11 @@ from typing import Any, Self
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
+from .._core.chain import solve
 from .._core.passes.sources import training_source
 from .._core.passes.stack import Setup
 from .._core.passes.stream import Stream
 from .._core.passes.table import BLOCK_VALUES, Table
-from .._core.routes.choice import solve
 from .._core.routes.qr import too_large_for_qr
 from .._core.warnings.artefacts import warn_of_artefacts
 from .._input.classes import (
@@ -21,7 +21,7 @@ from .._input.classes import (
     warn_of_stray_classes,
 )
 from .._input.frames import read_vector
-from .._input.labels import Labels
+from .._input.labels import Labels, read_labelled
 from .._input.parameters import check_count
 from .._input.rows import Rows, check_same_columns
 from .._input.weights import misspelt_keys
@@ -114,7 +114,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         The arguments are those of :meth:`HOGSVD.fit`.
         """
         self._checked_setup()
-        rows, labels = self._labelled_rows(X, y, sample_weight)
+        rows, labels = read_labelled(X, y, sample_weight)
         columns = rows.column_state()
         self._training_labels(labels)  # to refuse bad labels before the long walk
         stream = self._summarise(rows, labels, Stream(), progress=bool(self.verbose))
@@ -131,7 +131,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         rejected.
         """
         self._checked_setup()
-        rows, labels = self._labelled_rows(X, y, sample_weight)
+        rows, labels = read_labelled(X, y, sample_weight)
         if classes is not None:
             _require_among(labels.seen, classes)
         if self._has_rows():
@@ -170,8 +170,8 @@ class IncrementalHOGSVD(TabularHOGSVD):
         self, rows: Rows, labels: Labels, stream: Stream, *, progress: bool = False
     ) -> Stream:
         n_rows, width = rows.X.shape
-        if declined := too_large_for_qr(stream.counts_with(labels), width):
-            raise TooLargeError(declined.reason)
+        if reason := too_large_for_qr(stream.counts_with(labels), width):
+            raise TooLargeError(reason)
         source = training_source(rows, labels)
         if not isinstance(source, Table):  # a Dask array's chunks are its batches
             return stream.extended(source, labels, rows.eps)

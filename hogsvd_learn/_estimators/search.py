@@ -12,13 +12,13 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
+from .._core.chain import solve
 from .._core.extensions.selection import Request
 from .._core.passes.sources import project_rows, source_of
 from .._core.passes.stack import Setup
 from .._core.passes.summarise import Projection
 from .._core.passes.weighted import WeightedRows
-from .._core.routes.choice import solve
-from .._core.routes.outcome import Cache
+from .._core.routes.route import Cache
 from .._input.classes import class_names, target_position
 from .._input.labels import Labels
 from .._input.parameters import resolve_pi

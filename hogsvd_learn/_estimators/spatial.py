@@ -13,6 +13,7 @@ from .._input.labels import Labels
 from .._input.parameters import check_choice, check_flag
 from .._input.rows import Rows
 from .._linalg.routines import EPS, Array
+from .._spatial.refinement import RefinedRequest
 from .._spatial.sensors import sensor_units
 from .._spatial.squares import square_roots
 from .._spatial.trials import Trials, as_rows
@@ -291,9 +292,8 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
             )
 
     def _request(self, pi: float | str, shrinkage: float, classes: Array) -> Request:
-        return replace(
-            super()._request(pi, shrinkage, classes), refine=bool(self.refine)
-        )
+        request = super()._request(pi, shrinkage, classes)
+        return RefinedRequest(**vars(request)) if self.refine else request
 
     def _review(self, *_: Any) -> None:
         """Power is what tells trials apart, so lost means are no loss."""

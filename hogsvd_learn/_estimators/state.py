@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.extensions.sides import owner_sides
 from .._core.passes.weighted import TrainingRows
-from .._core.routes.outcome import Solution
+from .._core.routes.route import Solution
 from .._linalg.routines import Array, matmul
 
 # The keys of solution_state.
@@ -19,8 +19,13 @@ SOLVED_NAMES = frozenset(
 )
 
 
-def component_state(solution: Solution, rows: TrainingRows) -> dict[str, Any]:
-    """The fitted attributes of the kept components, as plain arrays."""
+def component_state(
+    solution: Solution, rows: TrainingRows, variances: Array | None = None
+) -> dict[str, Any]:
+    """The fitted attributes of the kept components, as plain arrays.
+
+    ``variances`` are within each owner, and by default follow from the shares.
+    """
     found, k = solution.components, solution.components.n_kept
     directions, classes = found.directions, rows.classes
 
@@ -44,22 +49,21 @@ def component_state(solution: Solution, rows: TrainingRows) -> dict[str, Any]:
         "isolation_": kept(directions.isolation),
         "component_classes_": classes[directions.owners[:k]],
         # These run over the rows of filters_, followed by those of _extra_filters.
-        "_owner_sides": _sides(solution, rows),
+        "_owner_sides": _sides(solution, rows, variances),
         "_isolated": directions.indices(directions.is_isolated),
         "_common": directions.indices(directions.is_common),
     }
 
 
-def _sides(solution: Solution, rows: TrainingRows) -> Array:
+def _sides(solution: Solution, rows: TrainingRows, variances: Array | None) -> Array:
     found, columns = solution.components, solution.columns
     owners, each = found.directions.owners, np.arange(len(found.filters))
     means = matmul(columns.class_means - columns.mean, found.filters.T)
-    if found.intercepts is not None:  # discriminant features have unit variance
-        return owner_sides(means, np.ones(len(owners)), owners, rows.counts)
-    shares = rows.scales * rows.totals
-    variances = found.directions.singular_values[owners, each] ** 2 / shares[owners]
-    if rows.setup.center != "class":
-        variances -= (1 - found.shrinkage) * means[owners, each] ** 2
+    if variances is None:
+        shares = rows.scales * rows.totals
+        variances = found.directions.singular_values[owners, each] ** 2 / shares[owners]
+        if rows.setup.center != "class":
+            variances -= (1 - found.shrinkage) * means[owners, each] ** 2
     return owner_sides(means, variances, owners, rows.counts)
 
 

@@ -47,6 +47,14 @@ class GramBlock:
         P *= factors[:, None]
         return GramBlock(P)
 
+    def with_rows(self, rows: Array) -> "GramBlock":
+        """P + rowsᴴrows, in place."""
+        if rows.any():
+            with np.errstate(invalid="ignore", over="ignore"):
+                la.gram(rows.astype(self.P.dtype, copy=False), into=self.P)
+            la.mark_lost_squares(self.P, rows)
+        return self
+
     def bordered(self, weight: float, row: Array) -> "GramBlock":
         """weight · P, with one more column, plus the square of this longer row."""
         P = np.zeros((len(row), len(row)), self.P.dtype, order="F")
@@ -115,6 +123,9 @@ class FactorBlock:
     def scaled(self, factors: Array, *, overwrite: bool = False) -> "FactorBlock":
         out = self.F if overwrite else None
         return FactorBlock(np.multiply(self.F, factors, out=out))
+
+    def with_rows(self, rows: Array) -> "FactorBlock":
+        return FactorBlock(np.vstack([self.F, rows])) if rows.any() else self
 
     def bordered(self, weight: float, row: Array) -> "FactorBlock":
         F = np.zeros((len(self.F) + 1, len(row)))

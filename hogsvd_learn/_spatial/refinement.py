@@ -1,14 +1,15 @@
 """``refine=True``: T_π's eigenvectors, adjusted to diagonalise every class jointly."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._core.extensions.selection import (
     Components,
+    Eigenvectors,
     Request,
-    UnshrunkIsolation,
     select_components,
 )
-from .._core.method.classes import Classes
 from .._core.method.directions import measure_directions
 from .._core.method.spectrum import (
     Spectrum,
@@ -25,14 +26,20 @@ _EQUAL_SCORES = 1e-7
 _FLOOR = 1e-6
 
 
-def refine_components(
-    classes: Classes,
-    spectrum: Spectrum,
-    request: Request,
-    unshrunk_isolation: UnshrunkIsolation | None = None,
-) -> Components:
-    n_classes, pi = len(classes.blocks), request.pi
-    start = resolve_ties(spectrum, classes).vectors
+class RefinedRequest(Request):
+    @property
+    def n_leading(self) -> None:
+        return None  # every eigenvector takes part
+
+    def select(self, found: Eigenvectors) -> Components:
+        if len(found.classes.blocks) == 2:  # which are diagonal already
+            return super().select(found)
+        return _refined(found, self)
+
+
+def _refined(found: Eigenvectors, request: Request) -> Components:
+    classes, n_classes, pi = found.classes, len(found.classes.blocks), request.pi
+    start = resolve_ties(found.spectrum, classes).vectors
     blocks = classes.blocks_on(start)
     floor = _FLOOR / n_classes
     B = joint_diagonaliser(blocks + floor * np.eye(classes.rank))
@@ -50,7 +57,9 @@ def refine_components(
     spectrum = Spectrum(deviations, la.matmul(start, B.T), ties, np.zeros(len(B)))
     isolation = isolation_of_shares(shares)
     duals = la.matmul(start, np.linalg.inv(B))
-    found = measure_directions(classes, spectrum, shares, isolation, pi, request.tol)
+    directions = measure_directions(
+        classes, spectrum, shares, isolation, pi, request.tol
+    )
     return select_components(
-        classes, spectrum, found, request, unshrunk_isolation, duals
+        replace(found, spectrum=spectrum), directions, request, duals
     )

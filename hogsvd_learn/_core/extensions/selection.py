@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -11,11 +12,10 @@ from ..method.classes import Classes
 from ..method.directions import Directions, measure_directions, right_vectors
 from ..method.isolated import align_eigenvectors
 from ..method.spectrum import Spectrum, near_bounds
+from ..passes.stack import Columns
+from .shrinkage import SecondMoments
 
 ORDERS = ("isolated", "common", "per_class")
-
-# The isolation that the unshrunk classes give to vectors of a shrunk problem.
-UnshrunkIsolation = Callable[[Array], Array]
 
 
 class TooFewOwnedError(ValueError):
@@ -24,7 +24,10 @@ class TooFewOwnedError(ValueError):
 
 @dataclass(frozen=True)
 class Request:
-    """The parameters that may change without the rows being read again."""
+    """The parameters that may change without the rows being read again.
+
+    Its methods are the last two stages of the chain, which a subclass may replace.
+    """
 
     class_names: Sequence[str]  # what errors call the classes
     pi: float
@@ -34,17 +37,21 @@ class Request:
     order: str = "isolated"
     target: int | None = None  # keep only the components of this class
     may_own_fewer: bool = False  # than n_components, or even none
-    refine: bool = False
     finds_common: bool = True  # if not, no direction is called common
     only_eigenvalues: bool = False  # if so, σ and the isolation are left as NaN
 
     @property
     def n_leading(self) -> int | None:
         """How many of the first eigenvectors are enough, if not all are needed."""
-        needs_all = self.finds_common or self.refine or self.target is not None
-        if needs_all or self.order != "isolated" or self.n_components is None:
+        if self.target is not None or self.order != "isolated" or not self.n_components:
             return None
         return self.n_components + 1  # the next shows that no isolated one is left
+
+    def diagonalise(self, whitened: "Whitened") -> "Eigenvectors":
+        return whitened.diagonalise(self)
+
+    def select(self, found: "Eigenvectors") -> "Components":
+        return find_components(found, self)
 
 
 def require_rank(n_components: int | None, rank: int) -> None:
@@ -68,7 +75,6 @@ class Components:
     shrinkage: float
     ridge_root: float = 0.0  # √(γμ), in the columns' units
     is_reduced: bool = False  # whether max_rank dropped directions of an unshrunk fit
-    intercepts: Array | None = None  # what to add to the coordinates
 
     def rescale(self, units: Array) -> None:
         """Change the patterns and filters to those of columns this much larger."""
@@ -76,17 +82,37 @@ class Components:
         np.multiply(self.filters, la.reciprocal(units), out=self.filters)
 
 
-def find_components(
-    classes: Classes,
-    spectrum: Spectrum,
-    request: Request,
-    unshrunk_isolation: UnshrunkIsolation | None = None,
-) -> Components:
+@dataclass(frozen=True)
+class Eigenvectors:
+    """Those of T_π, with what is needed to turn them into components."""
+
+    classes: Classes
+    spectrum: Spectrum
+    finds_common: bool = False
+    finish: Callable[[Components], Components] = replace  # what the route adds to them
+    # If the classes are shrunk: the isolation that these vectors would have otherwise.
+    unshrunk_isolation: Callable[[Array], Array] | None = None
+
+
+class Whitened(Protocol):
+    """What a route makes of the rows. It depends on neither π nor the shrinkage."""
+
+    @property
+    def columns(self) -> Columns: ...
+
+    @property
+    def moments(self) -> SecondMoments: ...
+
+    def diagonalise(self, request: Request) -> Eigenvectors: ...
+
+
+def find_components(found: Eigenvectors, request: Request) -> Components:
     """Lines 4 to 12 of Algorithm 1, less the U_i, for what will be reported."""
+    classes, spectrum = found.classes, found.spectrum
     pi, tol = request.pi, request.tol
     # Measuring a direction costs as much as finding it, so skip those not wanted.
     near = near_bounds(spectrum, classes, pi, tol)
-    wanted = near.isolated | (near.common & request.finds_common)
+    wanted = near.isolated | (near.common & found.finds_common)
     wanted |= request.order == "per_class" or request.target is not None
     wanted[_by_eigenvalue(spectrum.ties, request.order)[: request.n_components]] = True
 
@@ -98,28 +124,27 @@ def find_components(
         spectrum = align_eigenvectors(spectrum, classes, pi, tol)
         shares, isolation = classes.measure(spectrum.vectors)
     directions = measure_directions(classes, spectrum, shares, isolation, pi, tol)
-    return select_components(classes, spectrum, directions, request, unshrunk_isolation)
+    return select_components(replace(found, spectrum=spectrum), directions, request)
 
 
 def select_components(
-    classes: Classes,
-    spectrum: Spectrum,
+    found: Eigenvectors,
     directions: Directions,
     request: Request,
-    unshrunk_isolation: UnshrunkIsolation | None,
     duals: Array | None = None,
 ) -> Components:
     """``duals`` are as for ``right_vectors``."""
-    is_common = directions.is_common & request.finds_common
-    if unshrunk_isolation and is_common.any():
-        isolation = unshrunk_isolation(spectrum.vectors[:, is_common])
+    classes, spectrum = found.classes, found.spectrum
+    is_common = directions.is_common & found.finds_common
+    if found.unshrunk_isolation and is_common.any():
+        isolation = found.unshrunk_isolation(spectrum.vectors[:, is_common])
         is_common[is_common] = isolation <= classes.tolerance(request.tol)
     ranking, n_kept = _ranking(spectrum.ties, directions.owners, request, classes.rank)
     first, rest = np.split(ranking, [max(n_kept, 1)])  # LAPACK takes no empty matrix
     chosen = np.r_[first, rest[(directions.is_isolated | is_common)[rest]]]
     duals = None if duals is None else duals[:, chosen]
     vectors, patterns = right_vectors(classes.R, spectrum.vectors[:, chosen], duals)
-    return Components(
+    components = Components(
         directions=replace(directions, is_common=is_common).take(chosen),
         patterns=patterns,
         filters=classes.R.filters(vectors),
@@ -128,6 +153,7 @@ def select_components(
         pi=request.pi,
         shrinkage=request.shrinkage,
     )
+    return found.finish(components)
 
 
 def _ranking(

@@ -24,7 +24,9 @@ class StreamedRows(TrainingRows):
     summaries: list[Summary]
 
     def stack(self, products: type | None = None) -> Stack:
-        return stack_summaries(self.summaries, self.scales, self.setup, self.rule)
+        return stack_summaries(
+            self.summaries, self.scales, self.setup.center, self.rule
+        )
 
 
 @dataclass(frozen=True)

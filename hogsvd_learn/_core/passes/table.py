@@ -8,7 +8,6 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..._factor_models.passes.adjusted import for_products, has_sparse_products
 from ..._input.labels import SKIPPED
 from ..._input.missing import REMEDY, name_columns
 from ..._linalg import routines as la
@@ -25,7 +24,7 @@ CACHED_VALUES = 2**15
 _WINDOW_VALUES = 3 * 2**24
 # A mean this far from the origin, in units of the result, is subtracted first.
 _FAR_MEAN = 1e4
-_THIN_DENSITY = 0.05  # where the two took the same time
+_THIN_DENSITY = 0.05  # where a sparse product is as fast as BLAS on dense blocks
 
 
 class Source(Protocol):
@@ -39,6 +38,19 @@ class Source(Protocol):
 
     def reduce(self, visit: Callable[["Table"], T], combine: Callable[[T, T], T]) -> T:
         """Visit each table where it lives, and combine the answers."""
+
+
+class SparseOperator:
+    """A matrix that can only be multiplied, but as fast as a sparse one."""
+
+
+def for_products(X: Any) -> Any:
+    """X, or the ``SparseOperator`` that it offers to a caller that only multiplies."""
+    return X.for_products() if hasattr(X, "for_products") else X
+
+
+def has_sparse_products(X: Any) -> bool:
+    return sparse.issparse(X) or isinstance(X, SparseOperator)
 
 
 @dataclass(frozen=True)

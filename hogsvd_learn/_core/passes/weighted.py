@@ -2,19 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ..._input.labels import Labels
 from ..._input.weights import class_scales
-from ..._linalg import routines as la
 from ..._linalg.r_factor import BasisChange
 from ..._linalg.rank import Precision, RankRule
 from ..._linalg.routines import Array
 from ..._once import once
 from . import statistics
 from .stack import Columns, Setup, Stack, stack_summaries
-from .standardised import standardised
 from .summarise import Projection, summarise
 from .table import Source
 
@@ -52,14 +51,13 @@ class WeightedRows(TrainingRows):
     """Each statistic here costs a pass, which is made only if a route asks for it."""
 
     source: Source
-    original: Columns | None = None  # the user's, if the source is in standard units
 
     @classmethod
     def of(
-        cls, source: Source, labels: Labels, eps: Precision, setup: Setup
-    ) -> "WeightedRows":
+        cls, source: Source, labels: Labels, eps: Precision, setup: Setup, *more: Any
+    ) -> Self:
         sizes = labels.counts, labels.totals, source.shape[1]
-        return cls(labels.classes, *sizes, eps, setup, source)
+        return cls(labels.classes, *sizes, eps, setup, source, *more)
 
     @once
     def mean(self) -> Array:
@@ -85,30 +83,14 @@ class WeightedRows(TrainingRows):
 
     @property
     def columns(self) -> Columns:
-        if self.original:
-            return self.original
         offsets = np.abs(self.origins).max(axis=0)
         norms = self.rule.live_norms(self.column_norms, offsets)
         return Columns(self.mean, norms, self.class_means)
 
-    @once
+    @property
     def for_projection(self) -> "WeightedRows":
-        """These rows, in standard units if they are to be, before any columns mix."""
-        if (n_observations := self.setup.standardise_by) is None:
-            return self
-        columns = self.columns.standardised(
-            self.scales * self.totals, n_observations, self.setup.one_unit
-        )
-        units = columns.units
-        assert units is not None
-        # Shifted to just off the mean, the rows stay independent and well conditioned.
-        origin = self.mean - units / np.sqrt(self.n_rows)
-        return replace(
-            self,
-            setup=replace(self.setup, standardise_by=None),
-            source=standardised(self.source, origin, la.reciprocal(units)),
-            original=columns,
-        )
+        """The rows whose columns a route may mix. A subclass rescales them first."""
+        return self
 
     def class_norms(self, directions: Array, origins: Array) -> Array:
         return statistics.class_norms(self.source, directions, origins, self.scales)
@@ -140,4 +122,6 @@ class WeightedRows(TrainingRows):
             source, centre=centre, products=products, projection=projection
         )
         summaries = [found[code] for code in range(len(self.classes))]
-        return stack_summaries(summaries, self.scales, self.setup, rule, overwrite=True)
+        return stack_summaries(
+            summaries, self.scales, self.setup.center, rule, overwrite=True
+        )

@@ -1,1 +1,1 @@
-"""The ways from labelled rows to a solution, one a file. choice.py lists them."""
+"""The ways to summarise and whiten rows, one a file. chain.py lists them."""

@@ -14,7 +14,7 @@ from ..._linalg.blocks import FactorBlock, norms_of
 from ..._linalg.routines import EPS, Array
 from ..passes.stack import Stack
 from ..passes.weighted import TrainingRows
-from .outcome import Cache, Declined
+from .route import Cache, Declined
 from .sizes import too_large, working_values
 
 # Whitening from AᵀA loses eps·κ², and may lose this much.
@@ -24,21 +24,21 @@ TOL_MARGIN = 100
 # A pivot or an eigenvalue this many times the rounding is clearly not zero.
 _CLEARLY = 1e3
 
-OUT_OF_RANGE = Declined(
-    "The squares of X's values are too large, too small or not finite."
-)
-UNCLEAR_RANK = Declined("Some direction is so weak that XᵀX cannot show the rank.")
+OUT_OF_RANGE = "The squares of X's values are too large, too small or not finite."
+UNCLEAR_RANK = "Some direction is so weak that XᵀX cannot show the rank."
 
 
-def squared_stack(rows: TrainingRows, products: type) -> Stack | Declined:
+def squared_stack(rows: TrainingRows, products: type) -> Stack:
     needed = working_values(rows.counts, rows.width, copies=3)
-    if declined := too_large(needed, rows.n_rows, rows.width):
-        return declined
+    if reason := too_large(needed, rows.n_rows, rows.width):
+        raise Declined(reason, is_too_large=True)
     stack = rows.stack(products)
-    return stack if np.isfinite(stack.columns.norms).all() else OUT_OF_RANGE
+    if not np.isfinite(stack.columns.norms).all():
+        raise Declined(OUT_OF_RANGE)
+    return stack
 
 
-def float64_stack(rows: TrainingRows, cache: Cache, *, keep: bool) -> Stack | Declined:
+def float64_stack(rows: TrainingRows, cache: Cache, *, keep: bool) -> Stack:
     """Two routes need it, so the first will ``keep`` it in case it declines."""
     return cache.get("float64", lambda: squared_stack(rows, np.float64), is_shared=keep)
 
@@ -70,7 +70,7 @@ class GramFactor:
 
 def factor_gram(
     stack: Stack, *, rounding: float = EPS, is_for_rank: bool = False
-) -> GramFactor | Declined:
+) -> GramFactor:
     """Declines unless every direction is clearly data or clearly rounding.
 
     ``rounding`` is that of the products. Any pivot too small to whiten by is suspect,
@@ -79,7 +79,7 @@ def factor_gram(
     live, units = stack.rule.units_of(norms_of(stack.blocks), stack.offsets)
     total = _total(stack, live)
     if np.isnan(total.diagonal()).any():
-        return OUT_OF_RANGE
+        raise Declined(OUT_OF_RANGE)
     n, peak = len(live), (total.diagonal() / units**2).max()
     tiny = peak * max(EPS / MAX_GRAM_LOSS, _CLEARLY * rounding)
 
@@ -106,12 +106,12 @@ def factor_gram(
     L, order = np.tril(L[:, :rank]), pivots - 1
     sizes = la.singular_range(L[:rank])
     if rank == n or not is_clear(*sizes):
-        return UNCLEAR_RANK
+        raise Declined(UNCLEAR_RANK)
     kernel = np.zeros((n - rank, len(stack.offsets)))
     kernel[:, live[order]] = la.Householder(L.copy("F")).complement().T / units[order]
     residuals = stack.class_norms(kernel)
     if not stack.rule.is_rounding(residuals, sizes[1]):
-        return UNCLEAR_RANK
+        raise Declined(UNCLEAR_RANK)
     L *= units[order, None]
     dropped = la.norm(residuals)
     return GramFactor(live, units, total, order, L, *sizes, kernel[:, live], dropped)

@@ -1,19 +1,25 @@
 """The paper's own route: a QR of the stack, with each long class as its triangle."""
 
 from ..._linalg.routines import Array
-from ..extensions.selection import Request
-from ..passes.weighted import TrainingRows
-from .outcome import Cache, Declined, Solution
+from ..passes.stack import Stack
+from .route import Declined, Route
 from .sizes import too_large, working_values
-from .whitened import Whitened
+from .whitened import WhitenedStack
 
 
-def qr(rows: TrainingRows, request: Request, cache: Cache) -> Solution | Declined:
-    if declined := too_large_for_qr(rows.counts, rows.width):
-        return declined
-    found = cache.get("qr", lambda: Whitened.by_qr(rows.stack(), rows))
-    return found.solve(request, "qr")
+class QR(Route[WhitenedStack]):
+    name = solver = "qr"
+
+    def require_suited(self) -> None:
+        if reason := too_large_for_qr(self.rows.counts, self.rows.width):
+            raise Declined(reason, is_too_large=True)
+
+    def summarise(self) -> Stack:
+        return self.rows.stack()
+
+    def whiten(self, stack: Stack) -> WhitenedStack:
+        return WhitenedStack.by_qr(stack, self.rows)
 
 
-def too_large_for_qr(counts: Array, width: int) -> Declined | None:
+def too_large_for_qr(counts: Array, width: int) -> str:
     return too_large(working_values(counts, width, copies=5), counts.sum(), width)

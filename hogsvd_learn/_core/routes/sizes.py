@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._linalg.memory import shortage
 from ..._linalg.routines import Array
-from .outcome import Declined
 
 _REMEDY = (
     "Set max_rank to a number (say 100; 'auto' needs as much memory as this), with "
@@ -20,8 +19,9 @@ def working_values(counts: Array, width: int, copies: int) -> float:
     return copies * summary_rows * width + 10 * min(summary_rows, width) ** 2
 
 
-def too_large(n_values: float, n_rows: int, width: int) -> Declined | None:
+def too_large(n_values: float, n_rows: int, width: int) -> str:
+    """Why there is no room for this many values, or "" if there is."""
     if lacking := shortage(n_values, largest_svd=(min(n_rows, width),) * 2):
         work = f"Decomposing {n_rows:,} rows by {width:,} columns exactly"
-        return Declined(f"{work} needs {lacking}. {_REMEDY}", is_too_large=True)
-    return None
+        return f"{work} needs {lacking}. {_REMEDY}"
+    return ""

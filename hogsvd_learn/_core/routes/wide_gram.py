@@ -4,7 +4,7 @@ X is neither copied nor densified, and nothing n × n is formed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,61 +14,61 @@ from ..._linalg import routines as la
 from ..._linalg.rank import RankRule
 from ..._linalg.routines import EPS, SAFE_SQUARES, Array
 from ..._progress import stage
-from ..extensions.selection import Request
 from ..passes.stack import Stack
 from ..passes.statistics import row_weights
 from ..passes.table import BLOCK_VALUES, Table, as_float64
-from ..passes.weighted import TrainingRows, WeightedRows
+from ..passes.weighted import WeightedRows
 from .gram_rank import MAX_GRAM_LOSS, OUT_OF_RANGE, UNCLEAR_RANK
-from .outcome import NO_ROWS, Cache, Declined, Solution
+from .route import Declined, Route
 from .sizes import too_large
-from .whitened import Whitened
+from .whitened import WhitenedStack
 
 
-@dataclass(frozen=True)
-class WideStack:
-    stack: Stack  # of the coordinates
-    loss: float  # the error in them
-    # Centring dependent rows can leave a direction of any size.
-    may_hold_rounding: bool
+class WideGram(Route[WhitenedStack]):
+    name = "wide_gram"
+
+    def require_suited(self) -> None:
+        if self.rows.n_rows >= self.rows.width:
+            raise Declined("There are no fewer rows than columns.")
+        require_room_for_wide(self)
+
+    def summarise(self) -> Stack:
+        return wide_stack(self)
+
+    def whiten(self, stack: Stack) -> WhitenedStack:
+        found, rows = WhitenedStack.by_qr(stack, self.rows), self.rows
+        if stack.may_hold_rounding:
+            values = la.svd(found.classes.R.matrix)[1]
+            largest = np.hypot(values[0], la.norm(stack.offsets))
+            if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
+                raise Declined(UNCLEAR_RANK)
+        return found
 
 
-def wide_gram(
-    rows: TrainingRows, request: Request, cache: Cache
-) -> Solution | Declined:
-    if rows.n_rows >= rows.width:
-        return Declined("There are no fewer rows than columns.")
-    if isinstance(wide := wide_stack(rows, request, cache), Declined):
-        return wide
-    found = cache.get("wide_gram", lambda: _whiten(wide, rows))
-    return found if isinstance(found, Declined) else found.solve(request, "gram")
-
-
-def wide_stack(
-    rows: TrainingRows, request: Request, cache: Cache
-) -> WideStack | Declined:
-    if not isinstance(rows, WeightedRows):
-        return NO_ROWS
+def require_room_for_wide(route: Route) -> None:
+    rows, request = route.readable_rows, route.request
     # Unshrunk, every direction may be isolated, and all of those are kept.
     n_kept = request.n_components if request.shrinkage else None
     n_patterns = min(n_kept or rows.setup.given_rank or rows.n_rows, rows.n_rows)
     needed = 12.0 * rows.n_rows**2 + 3.0 * n_patterns * rows.width
-    return too_large(needed, rows.n_rows, rows.width) or cache.get(
-        "wide stack", lambda: _read(rows.for_projection), is_shared=True
-    )
+    if reason := too_large(needed, rows.n_rows, rows.width):
+        raise Declined(reason, is_too_large=True)
 
 
-def _read(rows: WeightedRows) -> WideStack | Declined:
+def wide_stack(route: Route) -> Stack:
+    """Of the coordinates. Two routes need it, so it is kept."""
+    rows = route.readable_rows.for_projection
+    return route.cache.get("wide stack", lambda: _read(rows), is_shared=True)
+
+
+def _read(rows: WeightedRows) -> Stack:
     if not isinstance(rows.source, Table):
-        return Declined("XXᵀ needs all the rows in one place, and these are in chunks.")
+        raise Declined("XXᵀ needs all the rows in one place, and these are in chunks.")
     table = rows.source.without_skipped()
     weights = row_weights(table, rows.scales)
     spread = np.sqrt(weights.max()) / np.sqrt(max(weights.min(), 1e-300))
     with stage("reading rows"):
-        basis = _row_basis(table.X, rows.rule, float(spread))
-    if isinstance(basis, Declined):
-        return basis
-    coordinates, mixing, condition = basis
+        coordinates, mixing, condition = _row_basis(table.X, rows.rule, float(spread))
     # Coordinates have no columns to make equal, so only rounding is cut here.
     rule = RankRule.for_data(rows.n_rows, rows.width, EPS, None)
     arithmetic = max(rule.arithmetic, 16 * EPS * condition)
@@ -77,34 +77,19 @@ def _read(rows: WeightedRows) -> WideStack | Declined:
         replace(rule, arithmetic=arithmetic, noise=arithmetic, one_unit=True),
         to_columns=lambda vectors: _combine_rows(la.matmul(vectors, mixing), table.X),
     )
-    is_dependent = len(mixing) < rows.n_rows
-    return WideStack(
-        stack, EPS * condition**2, is_dependent and bool(rows.setup.center)
-    )
+    is_doubtful = len(mixing) < rows.n_rows and bool(rows.setup.center)
+    return replace(stack, loss=EPS * condition**2, may_hold_rounding=is_doubtful)
 
 
-def _whiten(wide: WideStack, rows: TrainingRows) -> Whitened | Declined:
-    found = Whitened.by_qr(wide.stack, rows)
-    if wide.may_hold_rounding:
-        values = la.svd(found.classes.R.matrix)[1]
-        largest = np.hypot(values[0], la.norm(wide.stack.offsets))
-        if values[-1] <= largest * rows.rule.cutoff(np.sqrt(rows.width)):
-            return UNCLEAR_RANK
-    loss = max(found.classes.loss, wide.loss)
-    return replace(found, classes=replace(found.classes, loss=loss))
-
-
-def _row_basis(
-    X: Any, rule: RankRule, spread: float
-) -> tuple[Array, Array, float] | Declined:
+def _row_basis(X: Any, rule: RankRule, spread: float) -> tuple[Array, Array, float]:
     """C, M and X's condition number, where X = C W and W = M X has orthonormal rows.
 
     The rows will be weighted, by factors that differ by up to ``spread``.
     """
     outer = _outer_product(X)
     if not SAFE_SQUARES[0] < outer.diagonal().max() < SAFE_SQUARES[1]:
-        return OUT_OF_RANGE
-    # With equal columns, the weighted rows have no singular value below 1 / this.
+        raise Declined(OUT_OF_RANGE)
+    # Under this condition number, the rank rule would cut none of the weighted rows.
     most = 1 / (spread * max(rule.cutoff(np.sqrt(X.shape[1])), EPS / MAX_GRAM_LOSS))
     if (lower := la.cholesky_if_definite(outer)) is not None:
         smallest, largest = la.singular_range(lower)
@@ -115,9 +100,9 @@ def _row_basis(
     rank = np.count_nonzero(MAX_GRAM_LOSS * squares >= EPS * squares[0])
     values, left = np.sqrt(squares[:rank]), vectors[:, :rank]
     if values[0] >= most * values[-1]:
-        return UNCLEAR_RANK
+        raise Declined(UNCLEAR_RANK)
     if rank < len(squares) and not _is_left_kernel(vectors[:, rank:].T, X, rule):
-        return UNCLEAR_RANK
+        raise Declined(UNCLEAR_RANK)
     return left * values, (left / values).T, float(values[0] / values[-1])
 
 

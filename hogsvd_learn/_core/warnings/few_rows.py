@@ -11,7 +11,7 @@ from ..._warn import warn
 from ..passes.statistics import centred_images, row_weights
 from ..passes.table import Table
 from ..passes.weighted import WeightedRows
-from ..routes.outcome import Solution
+from ..routes.route import Solution
 
 _CHANCE = 0.05  # that all the rows of some direction have one label
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._core.passes.table import SparseOperator
 from ..._linalg import routines as la
 from ..._linalg.routines import Array
 
@@ -31,7 +32,7 @@ class _Difference:
 
 
 class Adjusted(_Difference):
-    """Of which only the parts asked for are made."""
+    """The difference is formed only for the rows and columns that are asked for."""
 
     def __getitem__(self, index: Any) -> Array:
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
@@ -44,9 +45,16 @@ class Adjusted(_Difference):
             part += own
         return part.astype(self.dtype, copy=False)
 
+    def for_products(self) -> _Difference:
+        return (
+            SparseAdjusted(self.X, self.covariates, self.effects)
+            if sparse.issparse(self.X)
+            else self
+        )
 
-class SparseAdjusted(_Difference):
-    """Of which no part is made. It can only be multiplied, but as fast as X can."""
+
+class SparseAdjusted(_Difference, SparseOperator):
+    """The difference is never formed: each of its terms is multiplied by itself."""
 
     def __getitem__(self, rows: Array | slice) -> "SparseAdjusted":
         return replace(self, X=self.X[rows], covariates=self.covariates[rows])
@@ -59,13 +67,3 @@ class SparseAdjusted(_Difference):
     @property
     def T(self) -> "SparseAdjusted":
         return SparseAdjusted(self.X.T, self.effects.T, self.covariates.T)
-
-
-def for_products(X: Any) -> Any:
-    if isinstance(X, Adjusted) and sparse.issparse(X.X):
-        return SparseAdjusted(X.X, X.covariates, X.effects)
-    return X
-
-
-def has_sparse_products(X: Any) -> bool:
-    return sparse.issparse(X) or isinstance(X, SparseAdjusted)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, DiscriminantHOGSVD, IncrementalHOGSVD
-from hogsvd_learn._core.routes.choice import ROUTES
+from hogsvd_learn._core.chain import ROUTES
 
 from ... import helpers as h
 from ... import oracle
@@ -31,7 +31,7 @@ CASES = [
 
 
 def test_the_cases_cover_every_route():
-    listed = {route.__name__ for routes in ROUTES.values() for route in routes}
+    listed = {route.name for routes in ROUTES.values() for route in routes}
     assert listed == {route for route, _, _ in CASES}
 
 
@@ -61,7 +61,7 @@ def test_verbose_gives_each_refusal_in_turn(capsys):
     said = re.findall(
         r"Route (\w+) (declined|solved it)\. ?(.*)", capsys.readouterr().err
     )
-    assert [route for route, _, _ in said] == [r.__name__ for r in ROUTES["gram"]]
+    assert [route for route, _, _ in said] == [r.name for r in ROUTES["gram"]]
     reasons = {route: reason for route, _, reason in said}
     assert "no shrinkage" in reasons["shrunk_gram"]
     assert "nearly dependent" in reasons["tall_gram"]
