@@ -8,7 +8,6 @@ several tables about the same samples, and ``hogsvd`` for a list of matrices.
 """
 
 from . import datasets, plot, theory
-from ._core.warnings.artefacts import AllIsolatedWarning
 from ._diagnostics.permutation import permutation_test
 from ._diagnostics.stability import component_stability
 from ._estimators.cv import HOGSVDCV
@@ -21,6 +20,7 @@ from ._estimators.spatial import HOGSVDSpatialFilter
 from ._functions import hocsd, hogsvd
 from ._result import HOGSVDResult
 from ._significance.permutation import PermutationTestResult
+from ._warnings.artefacts import AllIsolatedWarning
 
 __version__ = "0.4.0"
 

@@ -21,9 +21,6 @@ from .._core.passes.sources import training_source
 from .._core.passes.stack import Setup
 from .._core.passes.weighted import WeightedRows
 from .._core.routes.route import Solution
-from .._core.warnings.artefacts import warn_of_artefacts
-from .._core.warnings.few_rows import warn_of_few_rows
-from .._core.warnings.lost_means import warn_if_means_are_lost
 from .._input import parameters
 from .._input.classes import (
     class_names,
@@ -36,6 +33,9 @@ from .._input.names import row_names
 from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
 from .._linalg.routines import Array
+from .._warnings.artefacts import warn_of_artefacts
+from .._warnings.few_rows import warn_of_few_rows
+from .._warnings.lost_means import warn_if_means_are_lost
 from .formats import migrated
 from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state

@@ -15,7 +15,6 @@ from .._core.passes.stack import Setup
 from .._core.passes.stream import Stream
 from .._core.passes.table import BLOCK_VALUES, Table
 from .._core.routes.qr import too_large_for_qr
-from .._core.warnings.artefacts import warn_of_artefacts
 from .._input.classes import (
     positions_in,
     warn_of_stray_classes,
@@ -30,6 +29,7 @@ from .._linalg.memory import TooLargeError
 from .._linalg.routines import Array
 from .._progress import showing
 from .._warn import warn
+from .._warnings.artefacts import warn_of_artefacts
 from .base import check_pi_and_shrinkage
 from .state import SOLVED_NAMES, solution_state
 from .tabular import TabularHOGSVD

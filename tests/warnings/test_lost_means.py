@@ -8,7 +8,7 @@ from sklearn.preprocessing import scale
 
 from hogsvd_learn import HOGSVD, HOGSVDCV, HOGSVDSpatialFilter
 
-from ... import helpers as h
+from .. import helpers as h
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning", "ignore:component_order=.common. leads"

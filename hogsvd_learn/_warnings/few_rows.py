@@ -6,12 +6,12 @@ from operator import add
 import numpy as np
 from scipy.special import entr
 
-from ..._linalg.routines import Array
-from ..._warn import warn
-from ..passes.statistics import centred_images, row_weights
-from ..passes.table import Table
-from ..passes.weighted import WeightedRows
-from ..routes.route import Solution
+from .._core.passes.statistics import centred_images, row_weights
+from .._core.passes.table import Table
+from .._core.passes.weighted import WeightedRows
+from .._core.routes.route import Solution
+from .._linalg.routines import Array
+from .._warn import warn
 
 _CHANCE = 0.05  # that all the rows of some direction have one label
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._linalg.routines import norm
-from ..._warn import warn
-from ..extensions.hard_threshold import AutoRank
-from ..extensions.selection import Components, Request
-from ..passes.weighted import TrainingRows
+from .._core.extensions.hard_threshold import AutoRank
+from .._core.extensions.selection import Components, Request
+from .._core.passes.weighted import TrainingRows
+from .._linalg.routines import norm
+from .._warn import warn
 
 # A direction with less than this of the average variance is among the faintest.
 _FAINT = 0.25

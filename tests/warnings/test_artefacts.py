@@ -5,7 +5,7 @@ import pytest
 
 from hogsvd_learn import HOGSVD, AllIsolatedWarning, IncrementalHOGSVD
 
-from ... import helpers as h
+from .. import helpers as h
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

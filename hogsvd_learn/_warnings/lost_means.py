@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse, stats
 
-from ..._linalg import routines as la
-from ..._linalg.routines import Array
-from ..._warn import warn
-from ..passes.table import Source, Table, as_float64, centred_product
+from .._core.passes.table import Source, Table, as_float64, centred_product
+from .._linalg import routines as la
+from .._linalg.routines import Array
+from .._warn import warn
 
 _ROWS_A_CLASS = (40, 400)  # the fewer where more would exceed these values:
 _SAMPLE_VALUES = 2**21
