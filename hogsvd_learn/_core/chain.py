@@ -4,6 +4,7 @@ from .._linalg.memory import TooLargeError
 from .._progress import say
 from .extensions.selection import Request, Whitened
 from .passes.weighted import TrainingRows
+from .reduction import reduce
 from .routes.qr import QR
 from .routes.route import Cache, Declined, Route, Solution
 from .routes.shrunk_gram import ShrunkGram, ShrunkGramFloat32
@@ -22,10 +23,11 @@ ROUTES: dict[str, tuple[type[Route], ...]] = {
 
 
 def decompose(route: Route, request: Request) -> Solution:
-    """Summarise, whiten, diagonalise and select. Any stage may decline."""
+    """Summarise, reduce, whiten, diagonalise and select. Any stage may decline."""
 
     def prepare() -> Whitened:  # a search does this once, for all its candidates
         stack = route.summarise()  # each class's rows, as a block A_i or its square
+        stack = reduce(stack, route.rows)  # to the directions that max_rank keeps
         return route.whiten(stack)  # A_i = Q_i R
 
     whitened = route.whitened_once(prepare)

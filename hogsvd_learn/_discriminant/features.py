@@ -26,6 +26,7 @@ from .._linalg import routines as la
 from .._linalg.blocks import factors_of
 from .._linalg.r_factor import BasisChange
 from .._linalg.routines import Array
+from .._linalg.tridiagonal import Tridiagonal
 
 LEAST_TUNED, _MOST_TUNED = 0.003, 0.95
 # The tuning suits a linear classifier. Others need the quiet directions held down.
@@ -76,10 +77,11 @@ def _diagonalise_pooled(
     require_rank(request.n_components, moments.rank)
     (means,) = factors_of(moments.blocks[-1:])
     if request.is_tuned or request.n_components is None:
-        variances, projections = la.eigenvalues_and_projections(moments.total, means)
-        variances = np.maximum(variances, 0)
+        spectral = Tridiagonal(moments.total.copy("F"))
+        variances = np.maximum(spectral.values, 0)
+        between = la.column_squares(spectral.projections(means))
+        del spectral
     if request.is_tuned:
-        between = la.column_squares(projections)
         shrinkage = _tuned(variances, between, moments.rank, request.sizes)
         request = replace(request, shrinkage=max(shrinkage, request.shrinkage))
     ridge = moments.ridge(request.shrinkage)

@@ -26,7 +26,13 @@ _NEAR_TIE = 1e-7
 _ANGLE = 3e-8
 # A new direction that keeps less of its length lay in the basis already.
 _EXHAUSTED = 1e-3
-_LEAST_SIZE = 200  # below which a dense solver finds one eigenvalue as fast
+LEAST_SIZE, _MOST_WANTED = 2000, 0.05  # for a block; the second is a share of the first
+_LEAST_SIZE_FOR_ONE = 200  # below which a dense solver finds one eigenvalue as fast
+
+
+def is_worthwhile(size: int, count: int) -> bool:
+    """Whether Lanczos beats a dense solver by enough to matter."""
+    return size >= LEAST_SIZE and count <= _MOST_WANTED * size
 
 
 def largest_eigenpairs(
@@ -80,7 +86,7 @@ def largest_eigenpairs(
 
 def largest_eigenvalue(h: Array) -> float:
     """Of a large matrix, to about eight digits. One value needs no block."""
-    if len(h) < _LEAST_SIZE:
+    if len(h) < _LEAST_SIZE_FOR_ONE:
         return la.largest_eigenvalue(h)
     times = partial(la.blas("symv", h), 1.0, np.asfortranarray(h), lower=True)
     start = np.random.default_rng(0).standard_normal(len(h))

@@ -191,27 +191,6 @@ def largest_eigenvalue(h: Array) -> float:
     return float(linalg.eigvalsh(h, subset_by_index=last, check_finite=False)[0])
 
 
-def eigenvalues_and_projections(h: Array, rows: Array) -> tuple[Array, Array]:
-    """A real matrix's eigenvalues, falling, and ``rows`` times its eigenvectors.
-
-    Only the rows are turned to the tridiagonal form, which is half of ``eigh``'s work.
-    """
-    if len(h) == 1:
-        return h[0].copy(), rows
-    h = h.astype(float, order="F")
-    turned: Array = rows.T.astype(float, order="F")
-    workspace = int(lapack("sytrd_lwork", h)(len(h), lower=True)[0])
-    h, diagonal, beside, factors, _ = lapack("sytrd", h)(h, True, workspace, True)
-    workspace = _PANEL * (len(rows) + _PANEL + 1)
-    turned[1:] = lapack("ormqr", h)(
-        "L", "T", h[1:, :-1], factors, turned[1:], workspace
-    )[0]
-    del h
-    values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
-    projections = matmul(turned.T, vectors)
-    return values[::-1], projections[:, ::-1]
-
-
 def svd(a: Array, *, full_matrices: bool = False) -> tuple[Array, Array, Array]:
     """The SVD by the fast driver, or by the slow one if that fails to converge."""
     if not a.size:  # which SciPy 1.13 refuses

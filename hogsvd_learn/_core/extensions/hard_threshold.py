@@ -5,6 +5,7 @@ is 4/√3" (2014), for noise of unknown size.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,25 @@ class AutoRank:
 MaxRank = int | AutoRank | None
 
 
-def count_above_noise(values: Array, shape: tuple[int, int]) -> int:
+class Kept(NamedTuple):
+    """What ``max_rank`` makes of a stack's singular directions."""
+
+    rank: int  # how many of the first it keeps
+    n_signal: int  # how many of those stand out from the noise, as far as it judges
+    drops_any: bool
+
+
+def kept_directions(max_rank: MaxRank, values: Array, shape: tuple[int, int]) -> Kept:
     """``values`` are those of a matrix of this shape, without any that are zero."""
+    if isinstance(max_rank, AutoRank):
+        n_signal = _count_above_noise(values, shape)
+        rank = min(max(n_signal, max_rank.least), len(values))
+    else:
+        rank = n_signal = min(max_rank or len(values), len(values))
+    return Kept(rank, n_signal, rank < len(values))
+
+
+def _count_above_noise(values: Array, shape: tuple[int, int]) -> int:
     beta = min(shape) / max(shape)
     omega = 0.56 * beta**3 - 0.95 * beta**2 + 1.82 * beta + 1.43
     median = np.median(np.pad(values, (0, max(min(shape) - len(values), 0))))

@@ -1,6 +1,7 @@
 """``max_rank`` and ``shrinkage`` for whitened classes, in the stack's principal axes.
 
 There each direction keeps its own precision, however much fainter it is than the rest.
+So ``max_rank`` is applied here if reduction.py, which is faster, would be inaccurate.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from ..._linalg.r_factor import BasisChange
 from ..._linalg.routines import Array
 from ..._progress import tracked
 from ..method.classes import WhitenedClasses
-from .hard_threshold import AutoRank, MaxRank, count_above_noise
+from .hard_threshold import Kept, MaxRank, kept_directions
 from .shrinkage import SecondMoments
 
 
@@ -36,12 +37,12 @@ class ShrunkInAxes(WhitenedClasses):
 
 @dataclass(frozen=True)
 class PrincipalAxes:
-    """Whitened classes, turned so that R = diag(values) axes, with orthonormal axes."""
+    """Whitened classes, rotated until R is diag(values) times orthonormal axes."""
 
     classes: WhitenedClasses
     values: Array
     axes: Array
-    is_all_noise: bool  # whether none stood out, so that the first are kept regardless
+    kept: Kept
 
     @classmethod
     def of(
@@ -49,14 +50,11 @@ class PrincipalAxes:
     ) -> "PrincipalAxes":
         """Keep the leading ``max_rank`` singular directions of a stack this shape."""
         rotation, values, axes = la.svd(classes.R.matrix)
-        is_all_noise = False
-        if isinstance(max_rank, AutoRank):
-            count = count_above_noise(values, shape)
-            max_rank, is_all_noise = max(count, max_rank.least), not count
-        rotation = np.asfortranarray(rotation[:, :max_rank])
-        blocks = [b.restricted(rotation) for b in tracked(classes.blocks, "turning")]
-        turned = WhitenedClasses(blocks, classes.R.restricted(rotation), classes.loss)
-        return cls(turned, values[:max_rank], axes[:max_rank], is_all_noise)
+        kept = kept_directions(max_rank, values, shape)
+        rotation = np.asfortranarray(rotation[:, : kept.rank])
+        blocks = [b.restricted(rotation) for b in tracked(classes.blocks, "rotating")]
+        rotated = WhitenedClasses(blocks, classes.R.restricted(rotation), classes.loss)
+        return cls(rotated, values[: kept.rank], axes[: kept.rank], kept)
 
     def second_moments(self) -> SecondMoments:
         blocks = [block.scaled(self.values) for block in self.classes.blocks]

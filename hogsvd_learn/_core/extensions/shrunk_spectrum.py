@@ -11,7 +11,7 @@ from scipy import linalg
 
 from ..._linalg import routines as la
 from ..._linalg.blocks import Block, FactorBlock, GramBlock
-from ..._linalg.lanczos import largest_eigenpairs
+from ..._linalg.lanczos import is_worthwhile, largest_eigenpairs
 from ..._linalg.routines import Array
 from ..._progress import stage, tracked
 from ..method.spectrum import (
@@ -26,10 +26,6 @@ from ..method.spectrum import (
 )
 from .shrinkage import ShrunkClasses
 
-# Lanczos beats a whole eigendecomposition by enough to matter from this rank up...
-LANCZOS_RANK = 2000
-# ...if it is asked for at most this share of the eigenvectors.
-_LANCZOS_SHARE = 0.05
 # Classes multiplied in float32 are inverted in it too, from this many operations up.
 FLOAT32_INVERSE_OPERATIONS = 2e9
 # An eigenvalue within this many times the noise of zero may be zero.
@@ -52,8 +48,7 @@ def diagonalise_shrunk(
     """K's spectrum, or just the ``leading`` part if that includes all the isolated."""
     size = len(classes.unshrunk_sum)
     matrix, scale, offset = _operator(classes, pi)
-    is_large = classes.rank >= LANCZOS_RANK
-    if leading and is_large and leading <= _LANCZOS_SHARE * classes.rank:
+    if leading and is_worthwhile(classes.rank, leading):
         times = matrix.times
         found = largest_eigenpairs(
             lambda Z: scale * times(Z) - offset * Z, size, leading

@@ -12,7 +12,7 @@ from ..._linalg.r_factor import BasisChange
 from ..._linalg.rank import RankRule
 from ..._linalg.routines import Array
 from ..._once import once
-from ..extensions.hard_threshold import AutoRank, MaxRank
+from ..extensions.hard_threshold import AutoRank, Kept, MaxRank
 from .summary import Summary
 
 
@@ -62,6 +62,9 @@ class Stack:
     to_columns: tuple[BasisChange, ...] = ()  # if the blocks hold coordinates
     loss: float = 0.0  # the error in those coordinates
     may_hold_rounding: bool = False  # as the coordinates of dependent, centred rows may
+    kept: Kept | None = (
+        None  # if the coordinates are on its leading singular directions
+    )
 
     @property
     def mean_rows(self) -> Array:

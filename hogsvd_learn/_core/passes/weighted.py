@@ -33,6 +33,10 @@ class TrainingRows(ABC):
     def n_rows(self) -> int:
         return int(self.counts.sum())
 
+    def shape(self, columns: Columns) -> tuple[int, int]:
+        """That of the table as ``max_rank="auto"`` sees it, without empty columns."""
+        return self.n_rows, int(np.count_nonzero(columns.norms))
+
     @once
     def scales(self) -> Array:
         return class_scales(self.setup.class_weight, self.classes, self.totals)

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ..._linalg.blocks import factors_of
 from ..._linalg.routines import Array, norm
 from ..._once import once
 from ..extensions.common import with_common_restored
+from ..extensions.hard_threshold import Kept
 from ..extensions.principal_axes import PrincipalAxes
 from ..extensions.selection import Eigenvectors, Request, require_rank
 from ..extensions.shrinkage import SecondMoments
@@ -27,13 +26,15 @@ class WhitenedStack:
     columns: Columns
     origins: Array
     rows: TrainingRows
+    kept: Kept | None  # if the stack was reduced
 
     @classmethod
     def of(
         cls, classes: WhitenedClasses, stack: Stack, rows: TrainingRows
     ) -> "WhitenedStack":
         R, loss = classes.R.followed_by(stack.to_columns), max(classes.loss, stack.loss)
-        return cls(replace(classes, R=R, loss=loss), stack.columns, stack.origins, rows)
+        classes = replace(classes, R=R, loss=loss)
+        return cls(classes, stack.columns, stack.origins, rows, stack.kept)
 
     @classmethod
     def by_qr(cls, stack: Stack, rows: TrainingRows) -> "WhitenedStack":
@@ -42,26 +43,24 @@ class WhitenedStack:
 
     @once
     def _axes(self) -> PrincipalAxes:
-        shape = self.rows.n_rows, int(np.count_nonzero(self.columns.norms))
-        return PrincipalAxes.of(self.classes, self.rows.setup.max_rank, shape)
+        max_rank = None if self.kept else self.rows.setup.max_rank
+        return PrincipalAxes.of(self.classes, max_rank, self.rows.shape(self.columns))
 
     @property
     def moments(self) -> SecondMoments:
         return self._axes.second_moments()
 
     def diagonalise(self, request: Request) -> Eigenvectors:
-        classes, rank = self.classes, self.classes.rank
-        finds_common = request.finds_common
-        if self.rows.setup.may_cut_below(rank):
-            rank = len(self._axes.values)
-            # Every class has the noise, but that is no finding.
-            finds_common &= not self._axes.is_all_noise
-        require_rank(request.n_components, rank)
+        classes, kept = self.classes, self.kept
+        if not kept and self.rows.setup.may_cut_below(classes.rank):
+            kept = self._axes.kept
+            classes = self._axes.classes if kept.drops_any else classes
+        require_rank(request.n_components, rank := classes.rank)
+        # Every class has the noise, but that is no finding.
+        finds_common = request.finds_common and not (kept and kept.n_signal == 0)
         if not request.shrinkage:
-            is_reduced = rank < classes.rank
-            classes = self._axes.classes if is_reduced else classes
             spectrum = diagonalise(classes, request.pi, request.class_names)
-            finish = partial(replace, is_reduced=is_reduced)
+            finish = partial(replace, is_reduced=bool(kept and kept.drops_any))
             return Eigenvectors(classes, spectrum, finds_common, finish)
         shrunk = self._axes.shrunk(request.shrinkage)
         spectrum = diagonalise(shrunk, request.pi, request.class_names)

@@ -11,7 +11,7 @@ from hogsvd_learn import (
     IncrementalHOGSVD,
     plot,
 )
-from hogsvd_learn._core.extensions import shrunk_spectrum
+from hogsvd_learn._linalg import lanczos
 
 from ... import helpers as h
 
@@ -124,7 +124,7 @@ def test_a_wide_tol_is_held_against_the_rows(tol, dependent, solver):
 
 @pytest.mark.parametrize("rows_a_class", [250, 700])
 def test_a_partial_solve_misses_no_common_direction(rows_a_class, monkeypatch):
-    monkeypatch.setattr(shrunk_spectrum, "LANCZOS_RANK", 0)
+    monkeypatch.setattr(lanczos, "LEAST_SIZE", 0)
     X, y = h.random_classes(sizes=[rows_a_class] * 3, n=600)
     X = np.vstack([X / np.arange(1, 601), np.zeros((3, 600))])
     X, y = np.column_stack([X, np.arange(len(X)) >= len(y)]), np.r_[y, 0, 1, 2]

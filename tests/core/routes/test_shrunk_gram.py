@@ -31,7 +31,7 @@ def spy(monkeypatch, owner, name):
 
 @pytest.fixture
 def lanczos_runs(monkeypatch):
-    monkeypatch.setattr(shrunk_spectrum, "LANCZOS_RANK", 0)
+    monkeypatch.setattr(lanczos, "LEAST_SIZE", 0)
     return spy(monkeypatch, shrunk_spectrum, "largest_eigenpairs")
 
 
@@ -149,7 +149,7 @@ def test_discriminant_features_by_lanczos(lanczos_runs, monkeypatch):
     X = X @ h.gaussian(np.random.default_rng(0), 600, 600)
     found = DiscriminantHOGSVD(5, shrinkage=0.5).fit_transform(X, y)
     assert lanczos_runs[0][1] is not None
-    monkeypatch.setattr(shrunk_spectrum, "LANCZOS_RANK", np.inf)
+    monkeypatch.setattr(lanczos, "LEAST_SIZE", np.inf)
     assert_allclose(
         found, DiscriminantHOGSVD(5, shrinkage=0.5).fit_transform(X, y), atol=1e-8
     )
