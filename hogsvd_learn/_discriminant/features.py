@@ -38,7 +38,7 @@ _ODDS = np.geomspace(
 _EQUAL_ERRORS = 1e-9  # of these, the largest γ wins
 # A feature of unit mean square with less variance than this is constant.
 _CONSTANT = 1e-10
-# Long or heavy-tailed data has hundreds of real but slight differences, which distract.
+# Long or heavy-tailed data has hundreds of slight differences, which hurt a classifier.
 _MOST_A_CLASS = 10
 
 

@@ -15,10 +15,7 @@ from .._core.passes.stack import Setup
 from .._core.passes.stream import Stream
 from .._core.passes.table import BLOCK_VALUES, Table
 from .._core.routes.qr import too_large_for_qr
-from .._input.classes import (
-    positions_in,
-    warn_of_stray_classes,
-)
+from .._input.classes import positions_in, warn_of_stray_classes
 from .._input.frames import read_vector
 from .._input.labels import Labels, read_labelled
 from .._input.parameters import check_count

@@ -14,12 +14,7 @@ from .._input.parameters import as_positions, component_indices
 from .._input.rows import Rows
 from .._input.weights import class_scales
 from .._linalg.routines import Array
-from .._tables import (
-    ComponentTable,
-    check_ranking,
-    column_labels,
-    ranked_values,
-)
+from .._tables import ComponentTable, check_ranking, column_labels, ranked_values
 from .._warn import warn
 
 # Coordinates have unit mean square in training; below this they are rounding.

@@ -16,10 +16,10 @@ _LEAST_SHARE = 1e-4
 
 def refined(classes: Classes, spectrum: Spectrum, n_real: int) -> Array:
     """The matrix that mixes the first ``n_real`` eigenvectors into separate factors."""
-    n_classes, turn = len(classes.blocks), np.eye(classes.rank)
+    n_classes, mixing = len(classes.blocks), np.eye(classes.rank)
     if n_real > 1 and n_classes > 2:
         blocks = classes.blocks_on(spectrum.vectors[:, :n_real])
         with blas_threads_for(n_real):
             B = joint_diagonaliser(blocks + _LEAST_SHARE / n_classes * np.eye(n_real))
-        turn[:n_real, :n_real] = B.T / la.column_norms(B.T)
-    return turn
+        mixing[:n_real, :n_real] = B.T / la.column_norms(B.T)
+    return mixing

@@ -18,8 +18,8 @@ from .._warn import warn
 from .rounding import exactly_referenced, recorded_eps
 from .squares import are_covariance_matrices, refuse_cospectra, square_roots
 
-# A covariance's rounding hides directions the size of its root. As the precision of
-# rows, these cut a little above that, for float64 and for float32.
+# A covariance rounded to eps hides directions smaller than √eps. So the rows made from
+# one are given these precisions, a little above √eps, for float64 and for float32.
 _ROOT_OF_DOUBLE, _ROOT_OF_SINGLE = EPS32, 2e-3
 
 

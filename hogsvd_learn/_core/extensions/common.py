@@ -20,7 +20,7 @@ from .principal_axes import ShrunkInAxes
 from .shrinkage import ShrunkClasses
 
 # Two or three classes nearly always settle it; more would cost as much as the fit.
-_MOST_WITNESSES = 8
+_MOST_CLASSES_TRIED = 8
 # An isolation this small is zero, but for rounding such as that of float32 storage.
 _EXACT = 1e-10
 
@@ -28,7 +28,7 @@ _EXACT = 1e-10
 def rules_out_common(whitened: Iterable[Block], n_classes: int, radius: float) -> bool:
     """Whether a few P_i prove that Σ‖(P_i − cI) z‖² > radius² for every unit z."""
     c, squares = 1 / n_classes, None
-    for block in islice(whitened, _MOST_WITNESSES):
+    for block in islice(whitened, _MOST_CLASSES_TRIED):
         if isinstance(block, FactorBlock):
             if block.is_short:  # its eigenvalues are cheap: zero, and those of FFᵀ
                 shares = np.append(linalg.eigvalsh(la.gram(block.F.T)), 0)
@@ -67,7 +67,7 @@ def reaches_zero(spectrum: Spectrum, rounding: float) -> bool:
 def with_common_restored(
     spectrum: Spectrum, classes: ShrunkInAxes, tol: float
 ) -> Spectrum:
-    """Part the exactly common directions from faint ones that rounding mixed with them.
+    """Separate the exactly common directions from faint ones that rounding mixed in.
 
     Both have the eigenvalue zero here, but not in the unshrunk classes.
     """
@@ -87,11 +87,13 @@ def with_common_restored(
     common = linalg.qr(common[::-1], mode="economic", pivoting=True)[0][::-1]
     rising = spectrum.vectors[:, ::-1]
     overlaps = la.matmul(rising.T, common)
-    values, turn = la.eigh(la.gram(np.sqrt(spectrum.deviations[::-1, None]) * overlaps))
-    exact = turn[:, values <= spectrum.slack[-1] + classes.rounding]
+    values, rotation = la.eigh(
+        la.gram(np.sqrt(spectrum.deviations[::-1, None]) * overlaps)
+    )
+    exact = rotation[:, values <= spectrum.slack[-1] + classes.rounding]
     if not (count := exact.shape[1]):
         return spectrum
-    # A reflection moves each other eigenvector by its overlap, which is its rounding.
+    # The reflection puts these last, and moves the other vectors only by rounding.
     reflection = la.Householder(la.matmul(overlaps, exact)).leading(classes.rank)
     rising = la.matmul(rising, reflection)
     rising[:, :count] = la.matmul(common, exact)

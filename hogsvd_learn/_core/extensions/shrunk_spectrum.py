@@ -62,7 +62,7 @@ def diagonalise_shrunk(
     del matrix
     dense *= scale
     la.add_to_diagonal(dense, -offset)
-    if classes.kernel is not None:  # sink those directions below all the others
+    if classes.kernel is not None:  # give its directions the lowest eigenvalues
         dense = la.gram(classes.kernel.T, into=dense, times=-1.0)
     with stage("eigenvectors"):
         values, vectors = la.eigh(dense)
@@ -99,7 +99,7 @@ def _operator(
 def _spectrum(
     classes: ShrunkClasses, pi: float, values: Array, vectors: Array
 ) -> Spectrum:
-    """Only now is it known how near to singular the P_i + πI were."""
+    """These eigenpairs as K's. Raises if they show a nearly singular P_i + πI."""
     n_classes, least = len(classes.blocks), pi
     if n_classes == 2:
         least += max(0.5 - np.abs(values).max(), 0)
@@ -148,8 +148,8 @@ class _ResolventSum:
         c = 1 / len(classes.blocks)
         shift = classes.mixture(pi, c + pi)
         # Woodbury's update cancels unless the shift itself is well conditioned.
-        bar = SMALL_PI * c * classes.unshrunk_sum.diagonal().max()
-        may_update = pi >= SMALL_PI * c or (shift.diagonal() > bar).all()
+        least = SMALL_PI * c * classes.unshrunk_sum.diagonal().max()
+        may_update = pi >= SMALL_PI * c or (shift.diagonal() > least).all()
         short: list[Array] = []
         long: list[Block] = []
         for block in classes.blocks:

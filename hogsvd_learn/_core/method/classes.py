@@ -22,7 +22,7 @@ class Classes(ABC):
 
     blocks: list[Block]  # one a class
     R: RFactor
-    loss: float  # the error in the P_i
+    loss: float  # the rounding error in the P_i
 
     @property
     def rank(self) -> int:

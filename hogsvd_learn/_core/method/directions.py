@@ -63,7 +63,7 @@ def measure_directions(
 
 
 def _singular_values(shares: Array, noise: float) -> Array:
-    """Roots of the shares, levelled so that rounding picks no zero and no largest."""
+    """Roots of the shares. One within rounding of zero or the largest is set to it."""
     sigmas = np.sqrt(shares)
     largest = sigmas.max(axis=0)
     sigmas[sigmas < noise] = 0

@@ -30,7 +30,7 @@ def align_eigenvectors(
 def _split_by_class(spectrum: Spectrum, classes: Classes, columns: Array) -> Spectrum:
     """Algorithm 2, for all of these isolated directions at once.
 
-    T_π mixes the classes' isolated directions even where noise has parted their
+    T_π mixes the classes' isolated directions even where noise has separated their
     eigenvalues. Each class claims the directions in which it is strongest, the
     claims are made orthogonal with the least change, and K is diagonalised again
     within each class, so that directions which differ stay apart. As in the paper,

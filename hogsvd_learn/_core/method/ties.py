@@ -37,7 +37,7 @@ def _generic_weights(count: int) -> Array:
 
 
 def _canonical_basis(basis: Array, classes: Classes) -> Array:
-    """Part directions by their classes' shares, then by length, then by column."""
+    """Separate directions by their classes' shares, then by length, then by column."""
     mixture = classes.combination(_generic_weights(len(classes.blocks)), basis)
     values, rotation = la.eigh(mixture)
     basis = la.matmul(basis, rotation)
@@ -58,7 +58,7 @@ def _canonical_basis(basis: Array, classes: Classes) -> Array:
 
 
 def _by_column(basis: Array, groups: Array, classes: Classes) -> Array:
-    """Turn and order patterns of equal length so that early columns come first."""
+    """Rotate and order patterns of equal length so that early columns come first."""
     patterns = classes.R.patterns(basis)
     patterns /= np.abs(patterns).max()
     # Squared entries miss the signs, so a weighted sum settles (1, 1) against (1, −1).

@@ -29,7 +29,7 @@ def _converted(table: Table, origin: Array, factors: Array) -> Table:
 
 @dataclass(frozen=True)
 class _View:
-    """``(X - origin) * factors``, of which only the parts asked for are made."""
+    """``(X - origin) * factors``, formed only for the part that is asked for."""
 
     X: Array
     origin: Array

@@ -24,7 +24,7 @@ from .wide_gram import require_room_for_wide, wide_stack
 # Inverting unwhitened classes loses eps times the condition number of the shrunk sum.
 _MAX_LOSS = 1e-10
 # In float32 it may lose this much, of the P_i and of each kept eigenvalue. At γ = 0.5
-# that allows 837 columns. Eigenvectors of close eigenvalues can turn by more.
+# that allows 837 columns. Eigenvectors of close eigenvalues can change by more.
 _MAX_FLOAT32_LOSS = 1e-4
 # Below this many operations, float64 costs too little to give up.
 FLOAT32_PRODUCT_OPERATIONS = 1e9

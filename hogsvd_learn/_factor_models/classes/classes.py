@@ -1,6 +1,6 @@
-"""Factors of noisy classes: the HO-GSVD of their signal, and who uses each factor.
+"""Factors of noisy classes: the HO-GSVD of their signal, and which use each factor.
 
-A *turn* is a matrix whose unit columns combine T_π's eigenvectors into the factors.
+A *mixing* is a matrix whose unit columns combine T_π's eigenvectors into the factors.
 """
 
 from collections.abc import Callable
@@ -101,9 +101,9 @@ class _Comparison:
         whole -= signal.levels[:, None, None] * signal.score_noise
         return cls(signal, request, classes, spectrum, start, whole, verdict)
 
-    def usage(self, turn: Array) -> Usage:
-        coefficients = la.matmul(self.start, turn).T
-        deviations = np.einsum("j,jk->k", self.spectrum.deviations, turn**2)
+    def usage(self, mixing: Array) -> Usage:
+        coefficients = la.matmul(self.start, mixing).T
+        deviations = np.einsum("j,jk->k", self.spectrum.deviations, mixing**2)
         pvalues = self.verdict.pvalues(deviations)
         strengths = _variances(self.covariances, coefficients)
         strongest = strengths.max(axis=1, keepdims=True)
@@ -117,38 +117,41 @@ class _Comparison:
             coefficients, deviations, pvalues, membership, owners, is_signal, kinds
         )
 
-    def parted(self) -> Array:
-        """The turn that parts the factors in which the classes differ.
+    def separated(self) -> Array:
+        """Diagonalise jointly the factors in which the classes differ significantly.
 
-        The rest become principal axes. The labels play no part in those, so their
-        shares can be trusted.
+        The rest are rotated to their principal axes. The labels play no part in that,
+        so those factors' shares are unbiased.
         """
-        turn = refined(self.classes, self.spectrum, self.verdict.n_real)
-        usage, is_real = self.usage(turn), np.arange(len(turn)) < self.verdict.n_real
-        # A slight difference in a factor that all use is no reason to blur it.
+        mixing = refined(self.classes, self.spectrum, self.verdict.n_real)
+        usage, is_real = (
+            self.usage(mixing),
+            np.arange(len(mixing)) < self.verdict.n_real,
+        )
+        # A factor that all use, with only a slight difference, joins the rest.
         is_lacked = ~usage.membership.all(axis=1)
         is_marked = (
             self.verdict.first_null.pvalues(usage.deviations) <= self.request.alpha
         )
         is_free = ~(is_real & (is_lacked | is_marked))
-        return self._with_patterns(turn, is_free, lambda basis: basis)
+        return self._with_patterns(mixing, is_free, lambda basis: basis)
 
-    def rotated(self, turn: Array, chosen: Array) -> Array:
+    def rotated(self, mixing: Array, chosen: Array) -> Array:
         def by_varimax(basis: Array) -> Array:
             return la.matmul(varimax(la.matmul(basis, self.signal.axes)), basis)
 
-        return self._with_patterns(turn, chosen, by_varimax)
+        return self._with_patterns(mixing, chosen, by_varimax)
 
     def _with_patterns(
-        self, turn: Array, chosen: Array, rotate: Callable[[Array], Array]
+        self, mixing: Array, chosen: Array, rotate: Callable[[Array], Array]
     ) -> Array:
         """Give the chosen factors other orthonormal patterns with the same span."""
-        turn = turn.copy()
+        mixing = mixing.copy()
         if chosen.any():
-            patterns = linalg.inv(la.matmul(self.start, turn))[chosen]
+            patterns = linalg.inv(la.matmul(self.start, mixing))[chosen]
             change = la.matmul(patterns, rotate(la.svd(patterns)[2]).T)
-            turn[:, chosen] = la.matmul(turn[:, chosen], change)
-        return turn / la.column_norms(turn)
+            mixing[:, chosen] = la.matmul(mixing[:, chosen], change)
+        return mixing / la.column_norms(mixing)
 
 
 def find_factors(
@@ -159,13 +162,13 @@ def find_factors(
     ``whole`` is the table that the patterns are fitted to.
     """
     comparison = _Comparison.of(signal, request)
-    turn = comparison.parted()
-    usage = comparison.usage(turn)
+    mixing = comparison.separated()
+    usage = comparison.usage(mixing)
     is_claimed = np.isin(usage.kinds, ("isolated", "partial"))
     used = usage.membership | ~is_claimed[:, None]
     if request.rotation:
         usage = comparison.usage(
-            comparison.rotated(turn, usage.is_signal & ~is_claimed)
+            comparison.rotated(mixing, usage.is_signal & ~is_claimed)
         )
     return _in_columns(signal, whole, usage, used)
 

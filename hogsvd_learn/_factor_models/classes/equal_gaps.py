@@ -24,9 +24,10 @@ from ..signal.training import Training
 _CHANCE = 0.01  # that some class seems to lack more of a column, when none does
 # A column is hidden whole if some class has under this much of the average class's.
 _LEAST_SHARE = 0.2
-# A limit is believed if it leaves this much of the unlikeness that random gaps leave...
-_CLOSER = 0.4
-_ALIKE = 0.15  # ...where any below this counts as this, since it may be chance
+# Gaps are put down to a limit of detection if hiding values beyond it leaves the
+# classes under _CLOSER times as unlike as hiding them at random does. An unlikeness
+# under _ALIKE may be chance, and counts as _ALIKE.
+_CLOSER, _ALIKE = 0.4, 0.15
 _SOFTNESS = (0, 0.2, 0.4, 0.8)  # how far a limit may be blurred, in standard deviations
 
 

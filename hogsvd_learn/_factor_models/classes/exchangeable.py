@@ -1,4 +1,4 @@
-"""The signal's coordinates, made fair to shuffle.
+"""The signal's coordinates, made exchangeable between the classes for a shuffle.
 
 Centring each class leaves a trace of the true labels: an outlier shifts the other rows
 of its class, and the axes lack the directions between the means. If the shuffles lost
@@ -18,8 +18,8 @@ from .scores import Scores
 _MOST_LEVERAGE = 0.15
 # ...or this many times the average, within the bounds that a share has.
 _MOST_OVER_AVERAGE, _NEARLY_ALL = 1.3, 0.9
-_TAMING_STEPS, _NEAR_ENOUGH = 20, 1.05
-_LEAST_LEFT = 0.1  # of a row, below which it is stretched no further
+_CAPPING_STEPS, _NEAR_ENOUGH = 20, 1.05
+_LEAST_LEFT = 0.1  # the least fraction of its variance that covariates leave a row
 _MOST_ERRORS = 2  # how many standard errors chance may put between the means
 
 
@@ -33,7 +33,7 @@ def exchangeable_scores(signal: Signal, shuffler: Shuffler, pi: float) -> Scores
         [np.median(scores[codes == i].T.copy(), axis=1) for i in range(len(counts))]
     )
     noise = signal.noise.along(signal.axes)
-    rows = _tamed(scores - medians[codes], noise)
+    rows = _with_capped_leverage(scores - medians[codes], noise)
     means = _chance_means(signal, np.bincount(shuffler.labels))
     inside = la.matmul(means, signal.axes.T)
     rows += (inside + medians)[codes]
@@ -51,7 +51,7 @@ def exchangeable_scores(signal: Signal, shuffler: Shuffler, pi: float) -> Scores
 
 
 def _chance_means(signal: Signal, n_blocks: Array) -> Array:
-    """The classes' means in equal units, drawn in to where chance could put them.
+    """The classes' means in equal units, shrunk to the spread that chance gives them.
 
     A larger gap is a real one, and a shuffle would turn it into a factor.
     """
@@ -70,14 +70,14 @@ def _axes_between(signal: Signal, means: Array) -> Array:
     return between[spreads**2 > signal.noise.ceiling][: len(signal.axes)]
 
 
-def _tamed(rows: Array, noise: Array) -> Array:
+def _with_capped_leverage(rows: Array, noise: Array) -> Array:
     """Shorten any row that has a direction nearly to itself, in place.
 
     That direction is isolated under any labels, and would hide the real ones.
     """
     average = rows.shape[1] / len(rows)
     most = np.clip(_MOST_OVER_AVERAGE * average, _MOST_LEVERAGE, _NEARLY_ALL)
-    for _ in range(_TAMING_STEPS):
+    for _ in range(_CAPPING_STEPS):
         lower = la.cholesky(la.gram(rows) + len(rows) * noise)
         leverages = np.maximum(la.column_squares(la.solve_lower(lower, rows.T)), most)
         if leverages.max() < _NEAR_ENOUGH * most:

@@ -8,7 +8,7 @@ from ..._linalg.routines import Array
 from ..signal.loadings import denoised, noise_left
 from ..signal.spreads import Spreads
 
-# A pattern that denoising leaves shorter than this is not stretched back any further.
+# A denoised pattern is rescaled to its former length, but by at most 1 over this.
 _LEAST_KEPT = 0.25
 
 

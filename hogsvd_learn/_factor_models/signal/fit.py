@@ -1,4 +1,4 @@
-"""One round of the search for the signal: the axes that stand out from some noise."""
+"""One round of the search for the signal: the axes that exceed a given noise."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from .spreads import Spreads
 Refill = Callable[[Spreads, Noise, Axes], Spreads]
 
 _EDGE_MARGIN = 1.1  # the largest eigenvalue of noise strays a little past the edge
-# Long data resolves the slightest correlation. A factor is as large as its own noise.
+# With many rows even a slight correlation passes the edge. So an axis must also have
+# this many times the variance of the noise along it.
 _LEAST_OVER_NOISE = 2
 _MOST_OF_ONE_ROW = 1 / 3
 
@@ -34,10 +35,10 @@ class Fit:
     def of(
         cls, pooled: PooledAxes, cap: int, data: Spreads, noise: Noise, n_filled: int
     ) -> "Fit":
-        bar = _EDGE_MARGIN * noise.edge(data.freedom)
-        found = pooled.find(data, noise.weights, noise.multipliers, bar)
+        threshold = _EDGE_MARGIN * noise.edge(data.freedom)
+        found = pooled.find(data, noise.weights, noise.multipliers, threshold)
         found = found.take(found.values > NO_NOISE * found.values[0])
-        kept = found.take(slice(min(np.count_nonzero(found.values > bar), cap)))
+        kept = found.take(slice(min(np.count_nonzero(found.values > threshold), cap)))
         return cls(pooled, cap, data, noise, found, kept, n_filled)
 
     def class_weights(self) -> Array:
@@ -49,7 +50,7 @@ class Fit:
         data, noise, n_filled = self.data, self.noise, 0
         fractions = fractions_left(data, noise, self.kept)
         if refill:
-            # Axes of noisy rows would grow by filling, at the cost of the real ones.
+            # Imputing from an axis that is only a noisy row would make it grow.
             is_new = chosen & (np.arange(len(chosen)) >= self.n_filled)
             if is_new.any():  # since the margins cost two passes
                 chosen = chosen & (self.is_sure | ~is_new)
@@ -59,7 +60,7 @@ class Fit:
 
     @property
     def is_sure(self) -> Array:
-        """Which of the kept axes have a margin."""
+        """Which of the kept axes pass all the thresholds of ``margins``."""
         return self.margins[: len(self.kept.values)] > 0
 
     @once
@@ -86,16 +87,18 @@ class Fit:
         largest = shares.max(axis=1)
         largest *= (largest > _MOST_OF_ONE_ROW) * variances
         return variances - np.maximum(
-            self._raised(_EDGE_MARGIN * edges, shares), largest + np.maximum(edges, own)
+            self._corrected_for_noisy_rows(_EDGE_MARGIN * edges, shares),
+            largest + np.maximum(edges, own),
         )
 
-    def _raised(self, bars: Array, shares: Array) -> Array:
-        """These bars, raised for axes whose rows may be noisier than the edge assumes.
+    def _corrected_for_noisy_rows(self, thresholds: Array, shares: Array) -> Array:
+        """Each threshold times ((√a + √(γb)) / (1 + √γ))², for the aspect ratio γ.
 
-        A row's noise is at most what the stronger real axes leave in it. What any other
-        leaves says nothing, since noisy rows of a wide table are axes of their own.
+        The edge is (1 + √γ)² if all rows have the assumed noise. The average row has a
+        times that, and the rows that carry this axis b times; neither counts as under
+        1. A row's noise is taken as what the stronger real axes leave in it.
         """
-        variances, raised = self.found.values, []
+        variances, corrected = self.found.values, []
         observed = variances * self.coverage
         left = self.row_variances - la.weighted_sum(shares, variances - observed)
         spare = np.ones(len(left))
@@ -107,12 +110,13 @@ class Fit:
         for axis, share in enumerate(shares):
             in_all = left.sum() / max(spare.sum(), la.EPS)
             in_own = np.sum(share * left / np.maximum(spare, la.EPS))
-            # In the edge (1 + √γ)², 1 grows with all rows' noise and γ with its own.
             of_all, of_own = np.sqrt(np.maximum([in_all, in_own] / expected, 1))
-            raised.append(bars[axis] * ((of_all + root * of_own) / (1 + root)) ** 2)
-            if variances[axis] > raised[-1]:
+            corrected.append(
+                thresholds[axis] * ((of_all + root * of_own) / (1 + root)) ** 2
+            )
+            if variances[axis] > corrected[-1]:
                 left, spare = left - share * observed[axis], spare - share
-        return np.array(raised)
+        return np.array(corrected)
 
     @once
     def row_variances(self) -> Array:

@@ -1,4 +1,4 @@
-"""Missing values: filled in from the signal, so that the table looks complete."""
+"""Missing values: imputed from the signal, so that the table looks complete."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from .pooled_axes import Axes
 from .signal import Signal
 from .spreads import Spreads
 
-_UNSHRUNK = 1e4  # regressors this large feel a unit ridge only where they are redundant
+_UNSHRUNK = 1e4  # on regressors this large, a unit ridge affects only redundant ones
 
 
 def has_gaps(X: object) -> bool:
@@ -96,7 +96,7 @@ class GappyTable:
         return norms * np.sqrt(la.reciprocal(self._spare(0)))
 
     def without_signal(self) -> Spreads:
-        """Each gap at its class's mean."""
+        """The table with each gap imputed by its class's mean."""
         means = self._observed_fit
         return self._completed(means, self._deviations(means), 0.0, 0, self._evening(0))
 
@@ -114,7 +114,7 @@ class GappyTable:
         return self._scores(deviations, signal.data, signal.noise, axes)[0]
 
     def filled_from(self, scores: Array, weights: Array | float = 1.0) -> Spreads:
-        """Every column is regressed on these scores, and gets all its noise back.
+        """Impute by regression on these scores, keeping each column's noise variance.
 
         ``weights`` are those of the rows.
         """
@@ -184,7 +184,10 @@ class GappyTable:
         )
 
     def _evening(self, n_axes: int) -> Array:
-        """What gives every row as much noise, or the fullest would pass for factors."""
+        """Factors that equalise the rows' noise variance, which imputed values lack.
+
+        Otherwise the rows with the fewest gaps would pass for factors.
+        """
         in_rows = np.einsum("ij,j->i", self.is_observed, np.sign(self._spare(n_axes)))
         return in_rows.mean() * la.reciprocal(in_rows)[:, None]
 
@@ -196,9 +199,11 @@ class GappyTable:
         n_axes: int,
         stretch: Array,
     ) -> Spreads:
-        """The expected values plus the residuals, in the place of the deviations.
+        """The table of means + expected + s · residual, where a gap has no residual.
 
-        ``stretch`` multiplies the residuals' variance, in each row or in each column.
+        The residual is deviation − expected. s² is ``stretch``, by row or by column,
+        times a correction for the degrees of freedom that the column's gaps cost.
+        ``deviations`` is overwritten.
         """
         table, spare = deviations, self._spare(n_axes)
         # Fitting means and axes takes more of a column's noise if it has few values.

@@ -18,7 +18,7 @@ from .spreads import Spreads
 
 # A column with heavier tails than this is scaled down, or rare values become factors.
 _MOST_KURTOSIS = 9
-# A column that is less noise than this is scaled up no further, or it would be an axis.
+# No column counts as having a smaller fraction of noise, or it alone would be an axis.
 _LEAST_SCALED = 0.1
 _MOST_CLASS_WEIGHT = 100  # the same for a class, relative to the average one
 NO_NOISE = 1e-8  # of a column's variance: the noise that exact data is given
@@ -41,7 +41,7 @@ class Noise:
         damping = np.maximum(data.kurtosis / _MOST_KURTOSIS, 1)
         if has_one_unit:
             variances, damping = data.averaged(variances), np.ones(len(damping))
-        # A filled value has no noise, which is no reason to scale its column up.
+        # An imputed value has no noise, which is no reason to scale its column up.
         damping = np.maximum(damping, la.reciprocal(data.coverage))
         totals = is_live / (np.maximum(fractions, _LEAST_SCALED) * damping)
         multipliers = np.sqrt(totals * la.reciprocal(variances))

@@ -36,7 +36,7 @@ class Axes(NamedTuple):
 
 
 class PooledAxes:
-    """Of the rows √weights[class] · A · multipliers, as all three change a little."""
+    """Of the rows √weights[class] · A · multipliers. Each call reuses earlier work."""
 
     def __init__(self, data: Spreads, least: int, most: int) -> None:
         self._least, self._most = least, most
@@ -52,30 +52,32 @@ class PooledAxes:
         say(f"Finding the principal axes {way}.")
 
     def find(
-        self, data: Spreads, weights: Array, multipliers: Array, bar: float
+        self, data: Spreads, weights: Array, multipliers: Array, threshold: float
     ) -> Axes:
-        """Those whose variance is over the bar, but from ``least`` to ``most``."""
-        return self._solve(data.condensed, weights / data.freedom, multipliers, bar)
+        """Those above the threshold, but at least ``least`` and at most ``most``."""
+        return self._solve(
+            data.condensed, weights / data.freedom, multipliers, threshold
+        )
 
-    def _count(self, values: Array, bar: float) -> int:
-        return min(max(int(np.sum(values > bar)), self._least), self._most)
+    def _count(self, values: Array, threshold: float) -> int:
+        return min(max(int(np.sum(values > threshold)), self._least), self._most)
 
     def _by_columns(
-        self, rows: WithinClasses, weights: Array, multipliers: Array, bar: float
+        self, rows: WithinClasses, weights: Array, multipliers: Array, threshold: float
     ) -> Axes:
         scaled = self._scatter_under(rows, weights) * multipliers
         scaled *= multipliers[:, None]
-        return self._leading(scaled, bar)
+        return self._leading(scaled, threshold)
 
     def _by_rows(
-        self, rows: WithinClasses, weights: Array, multipliers: Array, bar: float
+        self, rows: WithinClasses, weights: Array, multipliers: Array, threshold: float
     ) -> Axes:
         roots, outer = np.sqrt(weights)[rows.codes], None
         for part, block in rows.column_blocks():
             block *= multipliers[part]
             outer = la.gram(block.T, into=outer)
         del block  # before the next pass makes another
-        values, left = self._leading(outer * roots * roots[:, None], bar)
+        values, left = self._leading(outer * roots * roots[:, None], threshold)
         vectors = np.empty((len(values), len(multipliers)))
         for part, block in rows.column_blocks():
             vectors[:, part] = la.matmul(left * roots, block)
@@ -84,7 +86,7 @@ class PooledAxes:
         return Axes(values, vectors)
 
     def _by_iteration(
-        self, rows: WithinClasses, weights: Array, multipliers: Array, bar: float
+        self, rows: WithinClasses, weights: Array, multipliers: Array, threshold: float
     ) -> Axes:
         """Subspace iteration from the last answer, on a block that grows as needed."""
         times = self._products(rows, weights)
@@ -94,15 +96,18 @@ class PooledAxes:
             wanted = max(sketch_size(min(2 * count, self._most)), _FIRST_BLOCK)
             basis = _orthonormal_rows(basis, wanted)
             images = times(basis * multipliers) * multipliers
-            values, turn = la.eigh(la.matmul(images, basis.T))
-            basis, count = la.matmul(turn.T, basis), self._count(values, bar)
-            # The next one must have settled too, or it might yet pass the bar.
+            values, rotation = la.eigh(la.matmul(images, basis.T))
+            basis, count = la.matmul(rotation.T, basis), self._count(values, threshold)
+            # The next one must have settled too, or it might yet pass the threshold.
             watched = values[: min(count + 1, self._most)]
-            slack = _SETTLED * np.maximum(watched, bar)
+            slack = _SETTLED * np.maximum(watched, threshold)
             if len(before) == len(watched) and (abs(watched - before) <= slack).all():
                 break
             # The shift centres the unwanted eigenvalues on zero, so they fade faster.
-            basis, before = la.matmul(turn.T, images) - values[-1] / 2 * basis, watched
+            basis, before = (
+                la.matmul(rotation.T, images) - values[-1] / 2 * basis,
+                watched,
+            )
         self._basis = basis = _orthonormal_rows(basis, 0)
         return Axes(np.maximum(values[:count], 0), basis[:count])
 
@@ -123,11 +128,11 @@ class PooledAxes:
             self._scatter = pooled_scatter(rows.source, rows.means, weights)
         return self._scatter
 
-    def _leading(self, square: Array, bar: float) -> Axes:
+    def _leading(self, square: Array, threshold: float) -> Axes:
         span = max(len(square) - self._most, 0), len(square) - 1
         values, vectors = linalg.eigh(square, subset_by_index=span, overwrite_a=True)
         axes = Axes(np.maximum(values[::-1], 0), vectors.T[::-1])
-        return axes.take(slice(self._count(axes.values, bar)))
+        return axes.take(slice(self._count(axes.values, threshold)))
 
 
 def _orthonormal_rows(rows: Array, least: int) -> Array:

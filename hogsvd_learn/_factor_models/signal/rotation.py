@@ -1,4 +1,4 @@
-"""Varimax: the turn after which each pattern rests on columns of its own."""
+"""Varimax: the rotation after which each pattern has large entries in few columns."""
 
 import numpy as np
 
@@ -16,15 +16,15 @@ def varimax(patterns: Array, least_gain: float = 1e-6) -> Array:
     This is Kaiser's criterion. scikit-learn's rotation is private to FactorAnalysis.
     It stops once a step raises the criterion by less than that fraction.
     """
-    turn, reached = np.eye(len(patterns)), 0.0
+    rotation, reached = np.eye(len(patterns)), 0.0
     n_live = np.count_nonzero(patterns.any(axis=0))
     for _ in range(_MOST_STEPS):
-        turned = la.matmul(turn, patterns)
-        squares = turned**2
+        rotated = la.matmul(rotation, patterns)
+        squares = rotated**2
         squares -= squares.sum(axis=1, keepdims=True) / n_live
-        left, gains, right = la.svd(la.matmul(turned * squares, patterns.T))
-        turn = la.matmul(left, right)
+        left, gains, right = la.svd(la.matmul(rotated * squares, patterns.T))
+        rotation = la.matmul(left, right)
         if gains.sum() <= reached * (1 + least_gain):
             break
         reached = gains.sum()
-    return turn
+    return rotation

@@ -19,7 +19,7 @@ from .spreads import Spreads
 ROWS_A_FACTOR = 2
 _MOST_FACTORS = 100  # a shuffle's time grows as the cube of their number
 _MOST_ROUNDS = 20
-_ADMITTED = 2  # each round fills gaps from axes this many times weaker
+_ADMITTED = 2  # each round also imputes from axes this many times weaker
 _SETTLED = 0.02  # the change in each axis's variance from one round to the next
 
 
@@ -87,15 +87,15 @@ def _settled(fit: Fit, refill: Refill | None) -> Fit:
     for number in range(1, _MOST_ROUNDS):
         if not (before := fit.kept.values).size:
             return fit
-        # A strong factor that is badly filled in casts weaker ones. They fade if the
-        # strong ones settle first.
+        # The errors in imputing a strong factor look like weaker factors. So gaps are
+        # imputed from the strongest axes first, and weaker ones join round by round.
         is_due = before > before[0] / _ADMITTED**number
         fit = fit.repeated(weights, refill, is_due)
         after = fit.kept.values
         is_still = len(after) == len(before) and np.allclose(after, before, _SETTLED)
         if is_still and (is_due.all() or not refill):
             break
-    # An axis that fills gaps keeps itself alive, so a doubtful one must stand without.
+    # Values imputed from an axis inflate it, so test the doubtful ones without those.
     if refill and not fit.is_sure.all():
         return fit.repeated(weights, refill, fit.is_sure)
     return fit

@@ -19,7 +19,7 @@ from ..passes.within import WithinClasses
 
 # Products of values within this range neither overflow nor lose digits.
 _SAFE_SIZES = (1e-60, 1e60)
-_FAR_SQUARE = 13  # a narrow table's row is then wild if most of its values are far out
+_FAR_SQUARE = 13  # the least cap on one value's square, which serves narrow tables
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The signal of a table with several rows a subject, without the subjects' quirks.
+"""The signal of a table with several rows a subject, without each subject's own offset.
 
 A subject's own offset is in all its rows, and so stands out among them. But it does not
 stand out within the subjects, nor among their means, as a factor does in one or both.
@@ -26,7 +26,7 @@ _LEAST_FREEDOM = 2  # with less, nothing can stand out
 def without_quirks(
     signal: Signal, subjects: Array, n_components: int | None, least: int = 1
 ) -> Signal:
-    """The axes turned so that factors come first, and counted as in find_signal."""
+    """The axes rotated so that factors come first, and counted as in find_signal."""
     data, k = signal.data, signal.n_real
     require_rank(n_components, len(signal.axes))
     among = data.design.freedom_among(subjects)
@@ -45,20 +45,21 @@ def without_quirks(
         )
         within, rest = np.vstack([within, rest[:count]]), rest[count:]
 
-    turns = [_principal(part, signal.variances[:k]) for part in (within, rest)]
-    turn = linalg.block_diag(np.vstack(turns), np.eye(len(signal.axes) - k))
+    rotations = [_principal(part, signal.variances[:k]) for part in (within, rest)]
+    rotation = linalg.block_diag(np.vstack(rotations), np.eye(len(signal.axes) - k))
     n_real = len(within)
-    turn = turn[: n_components or max(n_real, least)]
+    rotation = rotation[: n_components or max(n_real, least)]
     variances, margins = (
-        la.matmul(turn**2, x[:, None])[:, 0] for x in (signal.variances, signal.margins)
+        la.matmul(rotation**2, x[:, None])[:, 0]
+        for x in (signal.variances, signal.margins)
     )
     return replace(
         signal,
-        axes=la.matmul(turn, signal.axes),
+        axes=la.matmul(rotation, signal.axes),
         variances=variances,
-        margins=np.where(np.arange(len(turn)) < n_real, margins, -np.abs(margins)),
-        scores=la.matmul(signal.scores, turn.T),
-        score_noise=la.matmul(la.matmul(turn, signal.score_noise), turn.T),
+        margins=np.where(np.arange(len(rotation)) < n_real, margins, -np.abs(margins)),
+        scores=la.matmul(signal.scores, rotation.T),
+        score_noise=la.matmul(la.matmul(rotation, signal.score_noise), rotation.T),
         cap_reason=signal.cap_reason if n_real == k and not n_components else "",
     )
 
@@ -69,9 +70,9 @@ def _within(signal: Signal, deviations: Array, freedom: int) -> Array:
     if not k or freedom < _LEAST_FREEDOM:
         return np.empty((0, k))
     variances, mixtures = la.eigh(la.gram(deviations) / freedom)
-    bars = (signal.variances - signal.margins)[:k]
-    bars = bars * noise.edge(freedom) / noise.edge(signal.data.freedom)
-    return mixtures.T[variances > la.weighted_sum(mixtures**2, bars)]
+    thresholds = (signal.variances - signal.margins)[:k]
+    thresholds = thresholds * noise.edge(freedom) / noise.edge(signal.data.freedom)
+    return mixtures.T[variances > la.weighted_sum(mixtures**2, thresholds)]
 
 
 def _count_among(signal: Signal, subjects: Array, freedom: float, known: Array) -> int:

@@ -5,13 +5,13 @@ import numpy as np
 from ..._linalg.routines import Array
 from .spreads import Spreads
 
-# In sums of squares, a wild row is this many times any other, and the average one.
+# A wild row's sum of squares is _GAP times any other's, and _FAR times the average.
 _GAP, _FAR = 4, 9
 _FEW = 0.05  # of all the rows; more than this are a population of their own
 
 
 def beyond_the_rest(sizes: Array) -> Array:
-    """The positions of the few that are, among sums of squares that average about 1."""
+    """The positions of the outliers among these sums of squares, which average 1."""
     order = np.argsort(-sizes, kind="stable")[: max(int(_FEW * len(sizes)), 1) + 1]
     gaps = np.flatnonzero(sizes[order[:-1]] > np.maximum(_GAP * sizes[order[1:]], _FAR))
     return order[: gaps.max(initial=-1) + 1]

@@ -13,7 +13,7 @@ class Versions(NamedTuple):
     """A view's, with a row for each sample and a column for each of its factors."""
 
     values: Array  # each already multiplied by its vote
-    votes: Array  # zero if the view lacks the sample
+    votes: Array  # each value's weight: 1 for a complete row, and 0 for an absent one
 
 
 def aligned(versions: Sequence[Versions]) -> list[Versions]:
@@ -31,7 +31,7 @@ def aligned(versions: Sequence[Versions]) -> list[Versions]:
     counts = sums_in_pairs(has)
     sizes = np.maximum(counts, 1)
     means = sums_in_pairs(values) / sizes
-    # One more sample of unit spread steadies a small overlap.
+    # One more sample of unit variance keeps a small overlap from a variance of zero.
     variances = (sums_in_pairs(values**2) + 1) / sizes - means**2
     scales = np.exp(-_view_effects(np.log(variances) / 2, counts))
     offsets = _view_effects(means * scales[..., None], counts)

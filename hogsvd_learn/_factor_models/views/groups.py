@@ -54,17 +54,17 @@ def shared_groups(
     """``found`` are orthonormal scores that span what is shared."""
     if not pvalues.size:
         return []
-    factors = _parted(views, found)
+    factors = _separated(views, found)
     membership, groups = _membership(views, factors), []
     pvalues = pvalues[la.partners(factors, found)[1]]
     for pattern in np.unique(membership[:, membership.any(axis=0)], axis=1).T:
         users = {int(i): views[i] for i in np.flatnonzero(pattern)}
         chosen = (pattern == membership.T).all(axis=1)
         own = factors[:, chosen]
-        turned = _turned(list(users.values()), own, rotation)
-        places = la.partners(turned, own)[1]
+        rotated = _rotated(list(users.values()), own, rotation)
+        places = la.partners(rotated, own)[1]
         versions = {
-            i: la.unit_columns(view.fitted_to(turned)) for i, view in users.items()
+            i: la.unit_columns(view.fitted_to(rotated)) for i, view in users.items()
         }
         groups.append(
             Group(versions, pvalues[chosen][places], np.ones(len(places), bool))
@@ -86,17 +86,17 @@ def own_group(
     left, spreads, patterns = la.svd(basis.T * np.sqrt(signal.variances))
     versions = la.matmul(basis, left)
     n_left = signal.n_real - round(np.sum(taken[: signal.n_real] ** 2))
-    bars = np.einsum("j,kj->k", signal.variances - signal.margins, patterns**2)
-    is_real = (np.arange(len(spreads)) < n_left) & (spreads**2 > bars)
+    thresholds = np.einsum("j,kj->k", signal.variances - signal.margins, patterns**2)
+    is_real = (np.arange(len(spreads)) < n_left) & (spreads**2 > thresholds)
     if rotation and is_real.any():
-        turn = varimax(la.matmul(patterns[is_real], signal.axes))
+        by_varimax = varimax(la.matmul(patterns[is_real], signal.axes))
         versions[:, is_real] = la.unit_columns(
-            la.matmul((versions * spreads)[:, is_real], turn.T)
+            la.matmul((versions * spreads)[:, is_real], by_varimax.T)
         )
     return Group({number: versions}, np.full(len(spreads), np.nan), is_real)
 
 
-def _parted(views: list[ViewSignal], found: Array) -> Array:
+def _separated(views: list[ViewSignal], found: Array) -> Array:
     """The HO-GSVD of the views' axes on those scores. Its patterns are the factors."""
     k = found.shape[1]
     blocks = [la.gram(shared_part(view, found)) for view in views]
@@ -112,7 +112,7 @@ def _membership(views: list[ViewSignal], factors: Array) -> Array:
     """Whether each view can predict the *other* views' version of each factor."""
     mixtures = [view.fitted_to(factors) for view in views]
     strengths = np.array([la.column_squares(mixture) for mixture in mixtures])
-    # A view with a mere trace of a factor can vouch for no other.
+    # A view with a mere trace of a factor is left out of the others' version of it.
     may_vouch = strengths > _LEAST_USE * strengths.max(axis=0)
     versions = [
         la.matmul(view.tested, mixture * vouches)
@@ -143,7 +143,7 @@ def _prediction(view: ViewSignal, scores: Array) -> tuple[Array, Array]:
     return adjusted, np.min(chances, axis=0)
 
 
-def _turned(users: list[ViewSignal], factors: Array, rotation: str | None) -> Array:
+def _rotated(users: list[ViewSignal], factors: Array, rotation: str | None) -> Array:
     """The principal axes of the users' weighted scores on these, or their varimax."""
     basis = linalg.orth(factors)
     if not rotation:

@@ -40,7 +40,7 @@ class ViewScorer:
     def _votes(self, X: Array) -> Array:
         """How much each row's version of each factor counts: 1 if the row has no gap.
 
-        Filling draws a version toward zero by as much as the gaps hide of its factor.
+        Imputing draws a version toward zero by as much as the gaps hide of its factor.
         """
         squares = (self.patterns * self.precisions).T ** 2
         whole = squares.sum(axis=0)

@@ -2,7 +2,7 @@
 
 Two statistics share the test. The leading eigenvalues of the views' weighted
 correlations find any mixture of axes. With few samples mixtures agree by chance, and
-the correlations between the views' sparse factors see further.
+the largest correlation between two views' varimax factors has more power.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from .signal import ViewSignal
 
 # A score is new if no more than this much of it lies in those that were found before.
 _MOST_KNOWN = 0.5
-_LEAST_POLISHING = 2  # steps
+_LEAST_AVERAGING = 2  # steps
 # More significant mixtures than this are taken at once, since each pass is slow.
 _MOST_IN_TURN = 5
 
@@ -39,12 +39,12 @@ class _Rest:
     """What is left of the views, once the directions that were found are set aside."""
 
     correlations: Correlations  # of each view's uncorrelated, weighted scores
-    turns: list[Array]  # which turn each view's scores into its sparse factors
-    confinement: Array  # of each pair of views
+    rotations: list[Array]  # which turn each view's scores into its sparse factors
+    confinement: Array  # a correction for the degrees of freedom of each pair of views
 
     @classmethod
     def of(cls, views: list[ViewSignal], found: Array) -> "_Rest":
-        scores, turns = [], []
+        scores, rotations = [], []
         for view in views:
             basis = linalg.null_space(shared_part(view, found).T)
             left, weights, _ = la.svd(basis.T * view.weights)
@@ -52,9 +52,9 @@ class _Rest:
             factors = la.matmul(basis.T, view.sparse_factors)
             factors = factors[:, la.column_squares(factors) > 1 - _MOST_KNOWN]
             scores.append(la.matmul(view.tested, basis * weights))
-            turns.append(factors / la.column_norms(factors) / weights[:, None])
+            rotations.append(factors / la.column_norms(factors) / weights[:, None])
         pairs = Correlations.of(views, scores)
-        return cls(pairs, turns, _confinement(views, pairs))
+        return cls(pairs, rotations, _confinement(views, pairs))
 
     @property
     def has_pairs(self) -> bool:
@@ -85,8 +85,10 @@ class _Rest:
         if not (sparse := self._of_sparse(weighted)).any():
             return of_all, of_two, _Leading(np.zeros(1), of_all.scores)
         i, j = np.unravel_index(np.abs(sparse).argmax(), sparse.shape)
-        turns = linalg.block_diag(*self.turns)
-        both = la.matmul(scores, turns[:, [i]] + np.sign(sparse[i, j]) * turns[:, [j]])
+        rotations = linalg.block_diag(*self.rotations)
+        both = la.matmul(
+            scores, rotations[:, [i]] + np.sign(sparse[i, j]) * rotations[:, [j]]
+        )
         return of_all, of_two, _Leading(abs(sparse[i, [j]]), both)
 
     def _observed(self) -> Array:
@@ -97,15 +99,15 @@ class _Rest:
 
     def _of_sparse(self, weighted: Array) -> Array:
         """The correlations of the sparse factors, from those of the scores."""
-        ends = np.cumsum([0, *(turn.shape[1] for turn in self.turns)])
+        ends = np.cumsum([0, *(each.shape[1] for each in self.rotations)])
         sparse = np.zeros((ends[-1],) * 2)
         half = np.empty((ends[-1], len(weighted)))
-        for own, turn, (start, stop) in zip(
-            self.correlations.places, self.turns, pairwise(ends), strict=True
+        for own, each, (start, stop) in zip(
+            self.correlations.places, self.rotations, pairwise(ends), strict=True
         ):
             # NumPy's product takes these slices without copying them.
-            half[start:stop, own.stop :] = turn.T @ weighted[own.stop :, own].T
-            sparse[start:stop, :start] = turn.T @ half[:start, own].T
+            half[start:stop, own.stop :] = each.T @ weighted[own.stop :, own].T
+            sparse[start:stop, :start] = each.T @ half[:start, own].T
         return sparse
 
 
@@ -148,7 +150,12 @@ def shared_part(view: ViewSignal, found: Array) -> Array:
 def shared_directions(
     views: list[ViewSignal], subjects: Array, null_of: Callable[..., Null], alpha: float
 ) -> tuple[Array, Array]:
-    """Orthonormal scores, as columns, that span what is shared; and their p-values."""
+    """Orthonormal scores, as columns, that span what is shared; and their p-values.
+
+    This is a step-down test on the larger of the two standardised statistics. Each
+    significant direction is projected out of the views before the next is sought. When
+    none is left, the null is drawn again from what remains, for another round.
+    """
     n_samples = len(views[0].scores)
     require_room_to_compare([view.n_tested for view in views])
     shuffler, found = SignShuffler(len(views), subjects), np.empty((n_samples, 0))
@@ -160,12 +167,12 @@ def shared_directions(
             return np.empty(0), Null(np.zeros(1))
         size = len(rest.correlations.scores)
         null, to_one_scale = null_of(rest.largest, size, shuffler).combined()
-        # A few at a time, since the statistics and the pairs may see the same one.
+        # A few at a time, since both statistics may find the same direction.
         while rest.has_pairs:
             values, scores = _significant(rest, to_one_scale, null.threshold(alpha))
             if not (new := _new_directions(found, scores)).size:
                 break
-            found = _polished(views, np.hstack([found, new]))
+            found = _averaged_over_views(views, np.hstack([found, new]))
             rest = _Rest.of(views, found)
             observed = np.append(observed, values[: new.shape[1]])
         return np.minimum.accumulate(observed), null
@@ -175,20 +182,20 @@ def shared_directions(
 
 
 def _significant(
-    rest: _Rest, to_one_scale: Callable[[Array], Array], bar: float
+    rest: _Rest, to_one_scale: Callable[[Array], Array], threshold: float
 ) -> _Leading:
     """The next directions to take, and their statistics on the null's scale."""
     of_all, of_two, of_sparse = rest.leading()
     mixed = to_one_scale(of_all.statistics[:, None])[:, 0]
     of_one_pair = to_one_scale(np.append(of_two.statistics, of_sparse.statistics))
-    if (count := np.count_nonzero(mixed > bar)) > _MOST_IN_TURN:
+    if (count := np.count_nonzero(mixed > threshold)) > _MOST_IN_TURN:
         return _Leading(mixed[:count], of_all.scores[:, :count])
     best = np.maximum(mixed[:1], of_one_pair[1])
     # A mixture of several pairs' factors would pass for one that all share.
     for value, each in zip(
         (*of_one_pair, mixed[0]), (of_two, of_sparse, of_all), strict=True
     ):
-        if value > bar:
+        if value > threshold:
             return _Leading(best, each.scores[:, :1])
     return _Leading(best[:0], of_all.scores[:, :0])
 
@@ -200,15 +207,15 @@ def _new_directions(found: Array, scores: Array) -> Array:
     return Q[:, found.shape[1] :][:, np.logical_and.accumulate(is_new)]
 
 
-def _polished(views: list[ViewSignal], found: Array) -> Array:
+def _averaged_over_views(views: list[ViewSignal], found: Array) -> Array:
     """The nearest orthonormal scores to the mean of the views' versions of these.
 
-    Each step carries a direction one view further along a chain of overlaps.
+    It is repeated, since views with no sample in common are linked only through others.
     """
     has_sample = np.column_stack([view.has_sample for view in views]) * 1.0
     n_cohorts = len({view.has_sample.tobytes() for view in views})
     tested = np.hstack([view.tested for view in views])
-    for _ in range(max(n_cohorts - 1, _LEAST_POLISHING)):
+    for _ in range(max(n_cohorts - 1, _LEAST_AVERAGING)):
         parts = [shared_part(view, found) for view in views]
         total = la.matmul(tested, np.vstack(parts))
         strengths = np.array([la.column_norms(part) for part in parts])

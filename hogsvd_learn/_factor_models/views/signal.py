@@ -24,7 +24,7 @@ from .noise import column_precisions, row_weights
 # A narrow view, such as clinical values, may have no factor of its own and still go
 # with another view's. So it gets an axis for every few samples, whatever its noise.
 _NARROW, _SAMPLES_AN_AXIS, _MOST_SPARE = 200, 10, 30
-_ROUGH_GAIN = 1e-4  # factors that are only tested need not be turned to the end
+_ROUGH_GAIN = 1e-4  # factors that are only tested need no converged varimax
 
 
 class Study(NamedTuple):
@@ -61,7 +61,7 @@ class ViewSignal:
         subjects = np.unique(study.subjects[samples], return_inverse=True)[1]
         if subjects.max() + 1 < len(samples):
             signal = without_quirks(signal, subjects, None, least)
-            Q, R = np.linalg.qr(signal.scores)  # since the turned axes correlate
+            Q, R = np.linalg.qr(signal.scores)  # since the rotated axes correlate
             unit = Q * np.sign(R.diagonal())
         else:
             unit = signal.scores / np.sqrt(signal.variances * data.freedom)
@@ -111,11 +111,11 @@ class ViewSignal:
     def sparse_factors(self) -> Array:
         """Unit columns that combine the tested axes into their varimax factors."""
         k = max(self.signal.n_real, 1)
-        turn = varimax(self.signal.axes[:k], _ROUGH_GAIN).T * np.sqrt(
+        rotation = varimax(self.signal.axes[:k], _ROUGH_GAIN).T * np.sqrt(
             self.signal.variances[:k, None]
         )
         return linalg.block_diag(
-            turn / la.column_norms(turn), np.eye(self.n_tested - k)
+            rotation / la.column_norms(rotation), np.eye(self.n_tested - k)
         )
 
     def versions(self, mixtures: Array) -> Versions:
