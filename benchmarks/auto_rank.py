@@ -1,4 +1,4 @@
-"""HOGSVD(max_rank="auto", tol=0.2) on real tables: findings, features and time."""
+"""HOGSVD(max_rank="auto", tol=0.2) on real tables: findings and features."""
 
 import warnings
 from argparse import Namespace
@@ -105,27 +105,12 @@ def finding_rows(options: Namespace) -> Iterator[list[str]]:
         yield [name, *(cell.replace("nan", "") for cell in cells)]
 
 
-def time_ratio(X: NDArray, y: NDArray) -> float:
-    auto = recommended(max_rank="auto")
-    given = recommended(max_rank=auto.fit(X, y).rank_)
-    times = measure.medians([partial(model.fit, X, y) for model in (auto, given)], 7)
-    return times[0] / times[1]
-
-
 def main() -> None:
     parser = datasets.parser(__doc__, with_data=True)
-    parser.add_argument("--only", choices=("findings", "time"))
     options = parser.parse_args()
     warnings.simplefilter("ignore")  # that the exact fits isolate everything
     measure.print_setting()
-    if options.only != "time":
-        measure.print_table(["table", *COLUMNS], finding_rows(options))
-    if options.only != "findings":
-        ratios = [time_ratio(*load(name, options)) for name in TABLES]
-        print(
-            f"Time over that of the rank as a number: median {np.median(ratios):.2f}"
-            f", from {min(ratios):.2f} to {max(ratios):.2f}."
-        )
+    measure.print_table(["table", *COLUMNS], finding_rows(options))
 
 
 if __name__ == "__main__":

@@ -90,3 +90,10 @@ def simulate_covariance_only() -> tuple[NDArray, NDArray]:
     spreads = np.where(np.arange(20) // 2 == y[:, None], 4, 1)
     rotation = np.linalg.qr(rng.standard_normal((20, 20)))[0]
     return spreads * rng.standard_normal(spreads.shape) @ rotation, y
+
+
+def simulate_many_classes() -> tuple[NDArray, NDArray]:
+    """Like embeddings: 100 classes that differ in their means, in 768 columns."""
+    rng, y = np.random.default_rng(0), np.arange(50_000) % 100
+    X = rng.standard_normal((len(y), 768))
+    return X + 0.5 * rng.standard_normal((100, 768))[y], y

@@ -30,30 +30,44 @@ class Case:
     repeats: int
 
 
-def shrunk_case(
+def pca_case(
     name: str, X: np.ndarray, y: np.ndarray, repeats: int, model: Any = None
 ) -> Case:
     fit = (model or HOGSVD(50, shrinkage=0.5)).fit
     return Case(name, lambda: fit(X, y), "`PCA(50)`", lambda: PCA(50).fit(X), repeats)
 
 
+def reduced_cases(options: Namespace) -> Iterator[Case]:
+    auto = HOGSVD(max_rank="auto", tol=0.2)
+    X, y = datasets.load_fashion(options.fashion)
+    yield pca_case(
+        '`HOGSVD(max_rank="auto", tol=0.2).fit`, Fashion-MNIST', X, y, 15, auto
+    )
+    X, y = datasets.simulate_many_classes()
+    yield pca_case("the same, 50,000 × 768, 100 simulated classes", X, y, 9, auto)
+    X, y = datasets.load_table("cifar10", options.data, options.fashion)
+    yield pca_case("the same, CIFAR, 4,000 × 3,072", X, y, 7, auto)
+    given = HOGSVD(max_rank=50, tol=0.2)
+    yield pca_case("the same with `max_rank=50`", X, y, 7, given)
+
+
 def recommended_cases(options: Namespace) -> Iterator[Case]:
     X, y = datasets.load_fashion(options.fashion)
-    yield shrunk_case(
+    yield pca_case(
         "`DiscriminantHOGSVD(50).fit`, Fashion-MNIST", X, y, 15, DiscriminantHOGSVD(50)
     )
     unscaled = DiscriminantHOGSVD(50, scale=False)
-    yield shrunk_case("the same with `scale=False`", X, y, 15, unscaled)
-    yield shrunk_case("`HOGSVD(50, shrinkage=0.5).fit`, Fashion-MNIST", X, y, 21)
-    yield shrunk_case("the same in float32", X.astype(np.float32), y, 21)
+    yield pca_case("the same with `scale=False`", X, y, 15, unscaled)
+    yield pca_case("`HOGSVD(50, shrinkage=0.5).fit`, Fashion-MNIST", X, y, 21)
+    yield pca_case("the same in float32", X.astype(np.float32), y, 21)
     rng = np.random.default_rng(0)
     y = rng.integers(100, size=100_000)
     X = rng.standard_normal((len(y), 768), np.float32)
     X += 0.3 * rng.standard_normal((100, 768), np.float32)[y]
-    yield shrunk_case("the same, 100,000 × 768 float32, 100 simulated classes", X, y, 7)
+    yield pca_case("the same, 100,000 × 768 float32, 100 simulated classes", X, y, 7)
     images, y = datasets.load_table("cifar10", options.data, options.fashion)
-    yield shrunk_case("the same, CIFAR, 4,000 × 3,072", images, y, 7)
-    yield shrunk_case(
+    yield pca_case("the same, CIFAR, 4,000 × 3,072", images, y, 7)
+    yield pca_case(
         "`DiscriminantHOGSVD(50).fit`, CIFAR", images, y, 7, DiscriminantHOGSVD(50)
     )
 
@@ -143,6 +157,9 @@ def digits_case() -> Case:
 
 
 def cases(options: Namespace) -> Iterator[Case]:
+    yield from reduced_cases(options)
+    if options.only_reduced:
+        return
     yield from recommended_cases(options)
     yield from fashion_cases(options.fashion)
     for make in (paper_case, wide_case, pair_case):
@@ -166,6 +183,7 @@ def row(case: Case) -> list[str]:
 def main() -> None:
     parser = datasets.parser(__doc__, with_data=True)
     parser.add_argument("--plot", type=Path, default=Path("docs/images/growth.png"))
+    parser.add_argument("--only-reduced", action="store_true", help="only max_rank")
     options = parser.parse_args()
     measure.print_setting("gsvd4py")
     print(f"dgemm: {measure.dgemm_rate() / 1e9:.0f} GFLOP/s\n")
@@ -173,7 +191,8 @@ def main() -> None:
         ["work", "time", "peer", "its time", "ratio", "MB, ours / peer"],
         (row(case) for case in cases(options)),
     )
-    plot_growth(options.plot)
+    if not options.only_reduced:
+        plot_growth(options.plot)
 
 
 if __name__ == "__main__":
