@@ -53,11 +53,11 @@ def test_a_view_of_few_samples_does_not_limit_what_the_others_share():
 
 
 def test_many_strong_factors_are_taken_together(monkeypatch):
-    rng, passes, polished = np.random.default_rng(0), [], sharing._polished
+    rng, passes, real = np.random.default_rng(0), [], sharing._averaged_over_views
     traits = h.gaussian(rng, 400, 30)
     views = [h.noisy_view(rng, traits, 150) for _ in "abc"]
     monkeypatch.setattr(
-        sharing, "_polished", lambda *given: passes.append(1) or polished(*given)
+        sharing, "_averaged_over_views", lambda *given: passes.append(1) or real(*given)
     )
     model = fit(views)
     assert model.component_kinds_.tolist() == ["common"] * 30
