@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._core.extensions.selection import classes_in_turn
+from .._core.method.directions import distance_from_common
 from .._estimators.base import BaseHOGSVD
 from .._input.parameters import check_count, component_indices
 from .._linalg.routines import Array
@@ -183,6 +184,8 @@ class ComponentsDisplay:
             np.isin(chosen, result.common), len(names), result.owners[chosen]
         )
         owners, numbers = _arranged(groups, chosen, names, max_patterns)
+        sides = result._sides()
+        sides[result.common] = 0  # they have no owner to be higher or lower
         return cls(
             patterns[numbers],
             owners=owners,
@@ -192,7 +195,7 @@ class ComponentsDisplay:
             order=order,
             n_features=n_features,
             column_norms=result._column_norms(),
-            notes=list(map(_note, result.isolation[numbers], result._sides()[numbers])),
+            notes=list(map(_note, result.isolation[numbers], sides[numbers])),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -321,11 +324,14 @@ def _why_none(model: Any, components: Any) -> str:
         isinstance(model, BaseHOGSVD) and str(components) in ("isolated", "common")
     ):
         return "Leave components out, to draw the kept ones."
-    gaps = 1 - model.isolation_ if components == "isolated" else model.isolation_
+    shares = model.singular_values_**2
+    gaps = distance_from_common(shares, model.isolation_)
+    if components == "isolated":
+        gaps = 1 - np.minimum(model.isolation_, shares.max(axis=0))
     wider = np.ceil(101 * gaps.min()) / 100
     remedy = (
         f"Refit with tol={wider:g} to admit the nearest, or pass"
-        if wider < 0.5
+        if model.tol < wider < 0.5
         else "Pass"
     )
     return (

@@ -529,3 +529,17 @@ def test_the_spectrum_explains_each_mark_once():
     axes = SpectrumDisplay.from_estimator(model).axes_
     keys = [text.get_text() for ax in axes[:2] for text in ax.get_legend().texts]
     assert keys == ["isolated (3)", "common (1)", "equal share"]
+
+
+def test_no_owner_is_named_for_a_common_component():
+    rng, y = np.random.default_rng(0), np.arange(600) % 3
+    # Equal sums of squares, though the first class lies above the others.
+    X = np.c_[np.where(y, -1.0, 1.0), (1 + y) * rng.standard_normal(600)]
+    model = HOGSVD(tol=0.2).fit(X, y)
+    result = hogsvd([X[y == k] for k in range(3)], tol=0.2)
+    for display in (
+        ComponentsDisplay.from_estimator(model),
+        ComponentsDisplay.from_result(result),
+    ):
+        assert display.owners == [2, "(all classes)"]
+        assert "where positive" not in display.notes[1]

@@ -43,20 +43,23 @@ def rules_out_common(whitened: Iterable[Block], n_classes: int, radius: float) -
     return False
 
 
-def unshrunk_isolation(
+def measure_unshrunk(
     classes: ShrunkClasses, independent: Array, vectors: Array
-) -> Array:
-    """The isolation of these vectors without the ridge.
+) -> tuple[Array, Array]:
+    """The shares and the isolation of these vectors without the ridge.
 
     ``independent`` is a largest set of columns on which the unshrunk sum is invertible.
     """
     c, total = 1 / len(classes.blocks), GramBlock(classes.unshrunk_sum)
     lower, filters = la.cholesky(total.on(independent).P), classes.filters(vectors)
     summed, squares = total.times(filters), np.zeros(vectors.shape[1])
+    energies, totals = [], la.column_products(filters, summed)
     for block in classes.blocks:
-        excess = (block.times(filters) - c * summed)[independent]
+        product = block.times(filters)
+        energies.append(la.column_products(filters, product))
+        excess = (product - c * summed)[independent]
         squares += la.column_squares(la.solve_lower(lower, excess))
-    return squares / la.column_products(filters, summed) / (1 - c)
+    return np.array(energies) / totals, squares / totals / (1 - c)
 
 
 def reaches_zero(spectrum: Spectrum, rounding: float) -> bool:
@@ -79,7 +82,7 @@ def with_common_restored(
         return spectrum
     squares, common = la.eigh(rows.damped_squares(0.0))
     common = common[:, squares <= min(tol, _EXACT) / 2] / classes.kept[:, None]
-    isolation = classes.unshrunk_isolation(resolve_ties(spectrum, classes).vectors)
+    _, isolation = classes.measure_unshrunk(resolve_ties(spectrum, classes).vectors)
     if np.count_nonzero(isolation <= tol) >= common.shape[1]:
         return spectrum
 

@@ -30,9 +30,9 @@ class ShrunkInAxes(WhitenedClasses):
     def shared_diagonal(self) -> Array:
         return self.ridge
 
-    def unshrunk_isolation(self, vectors: Array) -> Array:
+    def measure_unshrunk(self, vectors: Array) -> tuple[Array, Array]:
         vectors = vectors * self.kept[:, None]
-        return self.unshrunk.measure(vectors / la.column_norms(vectors))[1]
+        return self.unshrunk.measure(vectors / la.column_norms(vectors))
 
 
 @dataclass(frozen=True)

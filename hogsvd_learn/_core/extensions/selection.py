@@ -9,7 +9,12 @@ import numpy as np
 from ..._linalg import routines as la
 from ..._linalg.routines import Array
 from ..method.classes import Classes
-from ..method.directions import Directions, measure_directions, right_vectors
+from ..method.directions import (
+    Directions,
+    distance_from_common,
+    measure_directions,
+    right_vectors,
+)
 from ..method.isolated import align_eigenvectors
 from ..method.spectrum import Spectrum, near_bounds
 from ..passes.stack import Columns
@@ -90,8 +95,8 @@ class Eigenvectors:
     spectrum: Spectrum
     finds_common: bool = False
     finish: Callable[[Components], Components] = replace  # what the route adds to them
-    # If the classes are shrunk: the isolation that these vectors would have otherwise.
-    unshrunk_isolation: Callable[[Array], Array] | None = None
+    # If the classes are shrunk: these vectors' shares and isolation without the ridge.
+    measure_unshrunk: Callable[[Array], tuple[Array, Array]] | None = None
 
 
 class Whitened(Protocol):
@@ -136,9 +141,10 @@ def select_components(
     """``duals`` are as for ``right_vectors``."""
     classes, spectrum = found.classes, found.spectrum
     is_common = directions.is_common & found.finds_common
-    if found.unshrunk_isolation and is_common.any():
-        isolation = found.unshrunk_isolation(spectrum.vectors[:, is_common])
-        is_common[is_common] = isolation <= classes.tolerance(request.tol)
+    if found.measure_unshrunk and is_common.any():
+        unshrunk = found.measure_unshrunk(spectrum.vectors[:, is_common])
+        tol = classes.tolerance(request.tol)
+        is_common[is_common] = distance_from_common(*unshrunk) <= tol
     ranking, n_kept = _ranking(spectrum.ties, directions.owners, request, classes.rank)
     first, rest = np.split(ranking, [max(n_kept, 1)])  # LAPACK takes no empty matrix
     chosen = np.r_[first, rest[(directions.is_isolated | is_common)[rest]]]

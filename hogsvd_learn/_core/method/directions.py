@@ -56,10 +56,20 @@ def measure_directions(
         isolation=isolation,
         # σ inherits its eigenvector's error, so near ties go to the first class.
         owners=(sigmas > sigmas.max(axis=0) - _EQUAL_SIGMAS).argmax(axis=0),
-        is_isolated=isolation >= 1 - tol,
-        is_common=isolation <= tol,
+        is_isolated=(isolation >= 1 - tol) & (shares.max(axis=0) >= 1 - tol),
+        is_common=distance_from_common(shares, isolation) <= tol,
         places=np.arange(len(isolation)),
     )
+
+
+def distance_from_common(shares: Array, isolation: Array) -> Array:
+    """The least ``tol`` at which all the classes, and each pair, call it common.
+
+    The isolation sums over the classes, so among many it hardly notices one. A pair's
+    own isolation is (difference / sum)² of its shares, and is largest for the extremes.
+    """
+    most, least = shares.max(axis=0), shares.min(axis=0)
+    return np.maximum(isolation, ((most - least) / (most + least)) ** 2)
 
 
 def _singular_values(shares: Array, noise: float) -> Array:

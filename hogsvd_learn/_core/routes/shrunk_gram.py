@@ -12,7 +12,7 @@ from ..._linalg import routines as la
 from ..._linalg.r_factor import padded
 from ..._linalg.rank import MAX_UNIT_RATIO
 from ..._linalg.routines import EPS, EPS32, Array
-from ..extensions.common import reaches_zero, rules_out_common, unshrunk_isolation
+from ..extensions.common import measure_unshrunk, reaches_zero, rules_out_common
 from ..extensions.selection import Components, Eigenvectors, Request, require_rank
 from ..extensions.shrinkage import SecondMoments, ShrunkClasses
 from ..extensions.shrunk_spectrum import NearlySingularError, diagonalise_shrunk
@@ -70,7 +70,7 @@ class GramStack:
             raise Declined(reason) from None
         if finds_common and reaches_zero(spectrum, classes.rounding):
             raise Declined("It cannot tell the common directions from very weak ones.")
-        judge = partial(unshrunk_isolation, classes, self.independent)
+        judge = partial(measure_unshrunk, classes, self.independent)
         return Eigenvectors(classes, spectrum, finds_common, self._finished, judge)
 
     def _finished(self, found: Components) -> Components:

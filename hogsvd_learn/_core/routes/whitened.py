@@ -69,5 +69,5 @@ class WhitenedStack:
         root = norm(self._axes.values) * (request.shrinkage / rank) ** 0.5
         finish = partial(replace, ridge_root=root)
         return Eigenvectors(
-            shrunk, spectrum, finds_common, finish, shrunk.unshrunk_isolation
+            shrunk, spectrum, finds_common, finish, shrunk.measure_unshrunk
         )
