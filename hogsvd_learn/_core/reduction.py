@@ -18,7 +18,7 @@ from .._linalg.r_factor import padded
 from .._linalg.routines import EPS, SAFE_SQUARES, Array
 from .._linalg.tridiagonal import Tridiagonal
 from .._progress import say, stage
-from .extensions.hard_threshold import Kept, kept_directions
+from .extensions.max_rank import Kept, kept_directions
 from .passes.stack import Stack
 from .passes.weighted import TrainingRows
 from .routes.gram_rank import MAX_GRAM_LOSS

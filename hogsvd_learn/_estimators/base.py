@@ -15,7 +15,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.chain import ROUTES, solve
-from .._core.extensions.hard_threshold import AutoRank, MaxRank
+from .._core.extensions.max_rank import AutoRank, MaxRank
 from .._core.extensions.selection import ORDERS, Request
 from .._core.passes.sources import training_source
 from .._core.passes.stack import Setup

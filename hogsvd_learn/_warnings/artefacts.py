@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.extensions.hard_threshold import AutoRank
+from .._core.extensions.max_rank import AutoRank
 from .._core.extensions.selection import Components, Request
 from .._core.passes.weighted import TrainingRows
 from .._linalg.routines import norm

@@ -14,7 +14,7 @@ from ..._linalg.r_factor import BasisChange
 from ..._linalg.routines import Array
 from ..._progress import tracked
 from ..method.classes import WhitenedClasses
-from .hard_threshold import Kept, MaxRank, kept_directions
+from .max_rank import Kept, MaxRank, kept_directions
 from .shrinkage import SecondMoments
 
 

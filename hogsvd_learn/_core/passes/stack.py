@@ -12,7 +12,7 @@ from ..._linalg.r_factor import BasisChange
 from ..._linalg.rank import RankRule
 from ..._linalg.routines import Array
 from ..._once import once
-from ..extensions.hard_threshold import AutoRank, Kept, MaxRank
+from ..extensions.max_rank import AutoRank, Kept, MaxRank
 from .summary import Summary
 
 

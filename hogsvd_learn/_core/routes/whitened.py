@@ -7,7 +7,7 @@ from ..._linalg.blocks import factors_of
 from ..._linalg.routines import Array, norm
 from ..._once import once
 from ..extensions.common import with_common_restored
-from ..extensions.hard_threshold import Kept
+from ..extensions.max_rank import Kept
 from ..extensions.principal_axes import PrincipalAxes
 from ..extensions.selection import Eigenvectors, Request, require_rank
 from ..extensions.shrinkage import SecondMoments
