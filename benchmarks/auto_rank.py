@@ -29,7 +29,6 @@ COLUMNS = {
     "rank": 0,
     "isolated": 1,
     "… shuffled": 1,
-    "… unwarned": 1,
     "held-out share": 2,
     "common": 1,
     "correct": 1,
@@ -64,8 +63,7 @@ def one_split(X: NDArray, y: NDArray, max_rank: str | None, seed: int) -> list[f
     )
     model = recommended(max_rank=max_rank).fit(X, y)
     shuffled = np.random.default_rng(seed).permutation(y)
-    with warnings.catch_warnings(record=True, action="always") as warned:
-        false = len(recommended(max_rank=max_rank).fit(X, shuffled).isolated_classes_)
+    false = len(recommended(max_rank=max_rank).fit(X, shuffled).isolated_classes_)
     width = 2 * len(model.classes_)
     ours = classifier_on(recommended(width, max_rank=max_rank))
     search = GridSearchCV(ours, {"hogsvd__pi": PIS}, cv=StratifiedKFold(3))
@@ -78,7 +76,6 @@ def one_split(X: NDArray, y: NDArray, max_rank: str | None, seed: int) -> list[f
         model.rank_,
         len(model.isolated_components_),
         false,
-        0 if warned else false,
         held_out_share(model, X_new, y_new),
         len(model.common_components_),
         percent_correct(ours),

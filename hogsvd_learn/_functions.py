@@ -64,8 +64,9 @@ def hogsvd(
         gives the original HO-GSVD. π changes only the components that are neither
         isolated nor common.
     tol : float, default=1e-6
-        A component is isolated if its ``isolation`` is at least ``1 - tol``, and common
-        if it is at most ``tol``. It must be below 0.5.
+        It must be below 0.5. A component is isolated if its ``isolation`` and its
+        owner's share are both at least ``1 - tol``. It is common if its ``isolation``
+        is at most ``tol``, and so is (difference / sum)² of its extreme shares.
     rank_tol : float, optional
         Leave out the directions of the stacked matrices that are smaller than this
         fraction of the largest, once the columns are scaled to equal length. The

@@ -35,6 +35,10 @@ class StandardisedRows(WeightedRows):
     n_observations: float  # how many there are to estimate the spreads from
     has_one_unit: bool  # then every column is divided by the largest spread instead
 
+    @property
+    def unweighted_shares(self) -> Array:
+        return self.scales * self.totals  # the classes always count the same
+
     def units(self, columns: Columns) -> Array:
         """What each column is divided by, or zero if it is left out."""
         shares, count = self.scales * self.totals, self.n_observations

@@ -14,9 +14,10 @@ from sklearn.base import (
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.chain import ROUTES, solve
+from .._core.chain import ROUTES
 from .._core.extensions.max_rank import AutoRank, MaxRank
 from .._core.extensions.selection import ORDERS, Request
+from .._core.kinds import solve_with_kinds
 from .._core.passes.sources import training_source
 from .._core.passes.stack import Setup
 from .._core.passes.weighted import WeightedRows
@@ -34,14 +35,13 @@ from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
 from .._linalg.routines import Array
 from .._warnings.artefacts import warn_of_artefacts
-from .._warnings.few_rows import warn_of_few_rows
 from .._warnings.lost_means import warn_if_means_are_lost
 from .formats import migrated
 from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state
 
 # Raise this, and migrate in formats.py, whenever the fitted state changes shape.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 class BaseTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -106,7 +106,7 @@ class FittedComponents(ReportsMixin, BaseTransformer):
 
     def _checked_seed(self, solver: str, random_state: Any) -> int:
         """Check the parameters of size and route, and seed a sketch if one may run."""
-        parameters.check_count(self.n_components, "n_components")
+        parameters.check_n_components(self.n_components)
         parameters.check_max_rank(self.max_rank)
         parameters.check_choice(solver, "solver", list(ROUTES))
         rank = None if isinstance(self.max_rank, str) else self.max_rank
@@ -199,15 +199,16 @@ class BaseHOGSVD(FittedComponents):
         shrinkage: float,
         *,
         may_own_fewer: bool = False,
+        are_samples: bool = True,
     ) -> dict[str, Any]:
-        """The fitted state for these rows."""
+        """The fitted state for these rows, which may only stand in for samples."""
         request = self._request(pi, shrinkage, labels.classes)
         request = replace(request, may_own_fewer=may_own_fewer)
         columns = rows.column_state()
         source = training_source(rows, labels)
         weighted = WeightedRows.of(source, labels, rows.eps, setup)
-        solution = solve(weighted, request)
-        warn_of_artefacts(solution.components, weighted, request)
+        solution = solve_with_kinds(weighted, request, source if are_samples else None)
+        warn_of_artefacts(solution, weighted, request)
         self._review(weighted, solution)
         return columns | solution_state(solution, weighted)
 
@@ -219,8 +220,6 @@ class BaseHOGSVD(FittedComponents):
         if len(rows.classes) == 2 and wants_means and found.n_kept < found.rank:
             kept = found.filters[: found.n_kept]
             warn_if_means_are_lost(rows.source, rows.counts, kept)
-        if isinstance(rows.setup.max_rank, AutoRank):
-            warn_of_few_rows(rows, solution)
 
 
 def checked_generator(random_state: Any) -> Any:

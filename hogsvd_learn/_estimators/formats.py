@@ -7,6 +7,7 @@
 4. Adds the newer parameters, and a factor model's noise and total explained variance.
 5. Adds ``covariates`` to the factor models, and ``_covariates``: None, or a dict of
    their names, coding and effects.
+6. Adds ``_discounted_shares``.
 """
 
 from inspect import signature
@@ -25,7 +26,14 @@ def migrated(kind: type, state: dict[str, Any], version: int) -> dict[str, Any]:
     state = _from_format_1(kind, state) if version < 2 else state
     state = _from_format_2(state) if version < 3 else state
     state = _from_format_3(kind, state) if version < 4 else state
-    return _from_format_4(kind, state) if version < 5 else state
+    state = _from_format_4(kind, state) if version < 5 else state
+    return _from_format_5(kind, state) if version < 6 else state
+
+
+def _from_format_5(kind: type, state: dict[str, Any]) -> dict[str, Any]:
+    """The components keep the kinds that they were given."""
+    is_solved = "_extra_filters" in state and "component_kinds_" not in state
+    return state | ({"_discounted_shares": None} if is_solved else {})
 
 
 def _from_format_4(kind: type, state: dict[str, Any]) -> dict[str, Any]:

@@ -51,17 +51,26 @@ class HOGSVD(TabularHOGSVD):
         First reduce the rows to this many leading singular directions, as PCA would.
         Noise gives every class some of every direction, and this removes most of it.
         "auto" keeps the directions that stand out from the noise, by the rule of Gavish
-        and Donoho (2014), but at least ``n_components``. It assumes that the columns
-        share a unit, and that under half of the directions are signal. If none stands
-        out, no component is called common. A number also saves memory on large tables.
+        and Donoho (2014), before any class weights. It assumes that the columns share a
+        unit, and that under half of the directions are signal. It keeps at least
+        ``n_components``, but any kept only for that add nothing to either subspace. A
+        number also saves memory on large tables.
     component_order : {"isolated", "common", "per_class"}, default="isolated"
         Which components come first: the most class-specific, the most equally shared,
         or the most specific of each class in turn.
     tol : float, default=1e-6
-        A component is isolated if its ``isolation_`` is at least ``1 - tol``, and
-        common if it is at most ``tol``. It must be below 0.5, and 0.2 suits measured
-        data. Under shrinkage, a common component must also meet that bound without the
-        shrinkage.
+        How nearly isolated or common a component must be. It must be below 0.5, and 0.2
+        suits measured data.
+
+        - A component is isolated if its ``isolation_`` and its owner's share are both
+          at least ``1 - tol``.
+        - If ``max_rank`` has dropped directions, each of the owner's rows counts toward
+          that share about as much as if it had been left out of the fit, so that a few
+          odd rows isolate nothing.
+        - A component is common if its ``isolation_`` is at most ``tol``, and so is
+          (difference / sum)² of its largest and smallest shares. At 0.2, no share is
+          then over 2.6 times another.
+        - Under shrinkage, a component must be common without the shrinkage too.
     rank_tol : float, optional
         Leave out the directions of X that are smaller than this fraction of the
         largest, once the columns are scaled to equal length. The default leaves out
@@ -125,8 +134,9 @@ class HOGSVD(TabularHOGSVD):
     AllIsolatedWarning
         If components are isolated only because there are too few rows.
     UserWarning
-        If the kept components miss a clear difference between two classes' means, or if
-        shrinkage makes ``component_order="common"`` lead with mere noise.
+        If the kept components miss a clear difference between two classes' means, if
+        shrinkage makes ``component_order="common"`` lead with mere noise, or if
+        ``max_rank="auto"`` may have misjudged the noise.
 
     Notes
     -----

@@ -9,11 +9,11 @@ from typing import Any, Self
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
-from .._core.chain import solve
-from .._core.passes.sources import training_source
+from .._core.kinds import solve_with_kinds
+from .._core.passes.sources import source_of, training_source
 from .._core.passes.stack import Setup
 from .._core.passes.stream import Stream
-from .._core.passes.table import BLOCK_VALUES, Table
+from .._core.passes.table import BLOCK_VALUES, Source, Table
 from .._core.routes.qr import too_large_for_qr
 from .._input.classes import positions_in, warn_of_stray_classes
 from .._input.frames import read_vector
@@ -44,8 +44,9 @@ class IncrementalHOGSVD(TabularHOGSVD):
     ----------
     n_components, pi, shrinkage, center, class_weight, max_rank
         As for :class:`HOGSVD`. "balanced" counts all the rows seen so far. ``max_rank``
-        does not make the summaries smaller. They cannot show that an isolated
-        component rests on few rows, so there is no warning of that.
+        does not make the summaries smaller. After ``partial_fit`` or ``merge`` the rows
+        are gone, so ``tol`` judges the plain shares, and an odd row can isolate a
+        component.
     component_order, tol, rank_tol, target_class
         As for :class:`HOGSVD`.
     batch_size : int, optional
@@ -113,9 +114,10 @@ class IncrementalHOGSVD(TabularHOGSVD):
         self._checked_setup()
         rows, labels = read_labelled(X, y, sample_weight)
         columns = rows.column_state()
-        self._training_labels(labels)  # to refuse bad labels before the long walk
+        source = source_of(rows, self._training_labels(labels))
         stream = self._summarise(rows, labels, Stream(), progress=bool(self.verbose))
-        self._replace_state(columns | _stream_state(stream) | self._solve(stream))
+        solved = self._solve(stream, source)
+        self._replace_state(columns | _stream_state(stream) | solved)
         return self
 
     def partial_fit(
@@ -177,12 +179,12 @@ class IncrementalHOGSVD(TabularHOGSVD):
             stream = stream.extended(source.subset(batch), labels, rows.eps)
         return stream
 
-    def _solve(self, stream: Stream) -> dict[str, Any]:
+    def _solve(self, stream: Stream, source: Source | None = None) -> dict[str, Any]:
         rows = stream.weighted(self._checked_setup())
         request = self._request(self.pi, self.shrinkage, rows.classes)
         with showing(self.verbose):
-            solution = solve(rows, request)
-        warn_of_artefacts(solution.components, rows, request)
+            solution = solve_with_kinds(rows, request, source)
+        warn_of_artefacts(solution, rows, request)
         # Whichever route solved it, QR made the summaries.
         return solution_state(replace(solution, solver="qr"), rows)
 

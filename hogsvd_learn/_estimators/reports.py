@@ -76,6 +76,8 @@ class ReportsMixin:
             - ``relative_eigenvalue``: τ, rescaled to run from 0 to 1.
             - ``share_<label>``: the fraction of the component's sum of squares that
               comes from that class's rows.
+            - ``discounted_share``: the owner's share as ``tol`` judges it under
+              ``max_rank``. It is there only if it kept a component from being isolated.
         """
         self._require_fitted()
         measures = {
@@ -83,6 +85,8 @@ class ReportsMixin:
             "eigenvalue": self.eigenvalues_,
             "relative_eigenvalue": self.relative_eigenvalues_,
         }
+        if (discounted := getattr(self, "_discounted_shares", None)) is not None:
+            measures["discounted_share"] = discounted
         return self._table().describe(
             *self._kept_kinds(),
             measures,
@@ -207,6 +211,11 @@ class ReportsMixin:
         """Which of the kept components are isolated, and which common."""
         k = self.n_components_
         return self._isolated[self._isolated < k], self._common[self._common < k]
+
+    def _subspace(self, kind: str) -> Array:
+        """The places of its patterns. These follow any that merely lie within it."""
+        places = getattr(self, f"_{kind}")
+        return places[len(places) - len(getattr(self, f"{kind}_components_")) :]
 
     def _indices_of(self, components: str | Sequence[int] | Array) -> Array:
         """The kept components that a ``components`` argument stands for."""

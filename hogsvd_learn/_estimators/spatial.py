@@ -59,7 +59,8 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         As for :class:`HOGSVD`. Under ``shrinkage`` or ``max_rank``, each type of
         channel in Epochs is first scaled to the same size.
     tol, rank_tol, solver, random_state
-        As for :class:`HOGSVD`.
+        As for :class:`HOGSVD`. Covariances have no samples to discount, so ``tol``
+        judges their plain shares.
 
     Attributes
     ----------
@@ -146,7 +147,14 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
                 "axes are trials, times and channels, pass np.swapaxes(X, 1, 2)."
             )
         rows, units = self._in_like_units(rows, trials)
-        state = self._decompose(rows, labels, setup, self.pi, self.shrinkage)
+        state = self._decompose(
+            rows,
+            labels,
+            setup,
+            self.pi,
+            self.shrinkage,
+            are_samples=not trials.are_covariances,
+        )
         if units is not None:
             state |= {name: state[name] * units for name in _IN_CHANNEL_UNITS}
             state |= {name: state[name] / units for name in _PER_CHANNEL_UNIT}

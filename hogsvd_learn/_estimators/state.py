@@ -15,7 +15,7 @@ SOLVED_NAMES = frozenset(
     singular_values_ eigenvalues_ relative_eigenvalues_ isolation_ component_classes_
     isolated_components_ isolated_classes_ common_components_
     _isolated _common _extra_filters _owner_sides _column_norms
-    _n_features_out""".split()  # noqa: SIM905
+    _discounted_shares _n_features_out""".split()  # noqa: SIM905
 )
 
 
@@ -70,10 +70,20 @@ def _sides(solution: Solution, rows: TrainingRows, variances: Array | None) -> A
 def solution_state(solution: Solution, rows: TrainingRows) -> dict[str, Any]:
     """The same, and both whole subspaces."""
     found, state = solution.components, component_state(solution, rows)
-    isolated = state["_isolated"]
+    directions, k = found.directions, found.n_kept
+    isolated = directions.indices(directions.is_isolated & found.in_subspace)
+    common = directions.indices(directions.is_common & found.in_subspace)
+    # The discounted shares are kept only if they are what explains some kind.
+    discounted = None if found.discounted is None else found.discounted[:k]
+    if (
+        discounted is not None
+        and not (discounted >= 0)[~directions.is_isolated[:k]].any()
+    ):
+        discounted = None
     return state | {
         "isolated_components_": found.patterns[isolated],
-        "isolated_classes_": rows.classes[found.directions.owners[isolated]],
-        "common_components_": found.patterns[state["_common"]],
-        "_extra_filters": found.filters[found.n_kept :].copy(),
+        "isolated_classes_": rows.classes[directions.owners[isolated]],
+        "common_components_": found.patterns[common],
+        "_extra_filters": found.filters[k:].copy(),
+        "_discounted_shares": discounted,
     }

@@ -80,11 +80,10 @@ class RowTransformer(FittedComponents):
         filters, patterns = self.filters_[indices], self.components_[indices]
         if isinstance(components, str) and components in ("isolated", "common"):
             patterns = getattr(self, f"{components}_components_")
-            if len(patterns) > len(indices):
-                filters = np.vstack([self.filters_, self._extra_filters])
-            else:
-                filters = self.filters_
-            filters = filters[getattr(self, f"_{components}")]
+            places, filters = self._subspace(components), self.filters_
+            if places.max(initial=0) >= len(filters):
+                filters = np.vstack([filters, self._extra_filters])
+            filters = filters[places]
         coordinates = Rows.read_any(
             project_rows(rows, filters, self.mean_), "X", keep_lazy=True
         )

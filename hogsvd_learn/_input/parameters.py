@@ -63,6 +63,15 @@ def check_count(value: Any, name: str, *, optional: bool = True) -> None:
         raise ValueError(f"{name} must be {allowed}; got {value!r}.")
 
 
+def check_n_components(value: Any) -> None:
+    if isinstance(value, str):  # PCA takes "mle"
+        raise ValueError(
+            f"n_components must be a positive integer or None; got {value!r}. To keep "
+            "only the directions that stand out from the noise, set max_rank='auto'."
+        )
+    check_count(value, "n_components")
+
+
 def check_max_rank(value: Any) -> None:
     if not (value is None or is_auto(value) or _is_count(value)):
         raise ValueError(

@@ -20,8 +20,8 @@ class GramBlock:
     def column_norms(self) -> Array:
         return np.sqrt(self.P.diagonal().real, dtype=float)
 
-    def add_to(self, total: Array) -> None:
-        total += self.P
+    def add_to(self, total: Array, times: float = 1.0) -> None:
+        total += self.P if times == 1 else times * self.P
 
     def times(self, vectors: Array) -> Array:
         return la.hermitian_product(self.P, vectors.astype(self.P.dtype, copy=False))
@@ -104,8 +104,8 @@ class FactorBlock:
     def column_norms(self) -> Array:
         return la.column_norms(self.F)
 
-    def add_to(self, total: Array) -> None:
-        la.gram(self.F, into=total)
+    def add_to(self, total: Array, times: float = 1.0) -> None:
+        la.gram(self.F, into=total, times=times)
 
     def times(self, vectors: Array) -> Array:
         return la.matmul(la.adjoint(self.F), la.matmul(self.F, vectors))

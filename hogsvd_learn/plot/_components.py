@@ -295,7 +295,7 @@ def _note(isolation: float, side: int) -> str:
 def _notes_of(model: Any, components: Any, numbers: Sequence[int]) -> list[str]:
     places, k = np.array(numbers), model.n_components_
     if isinstance(model, BaseHOGSVD) and str(components) in ("isolated", "common"):
-        places = getattr(model, f"_{components}")[places]
+        places = model._subspace(components)[places]
     # Beyond the kept components, it is known only to be within tol of its bound.
     bound = float(str(components) == "isolated")
     return [

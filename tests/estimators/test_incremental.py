@@ -63,8 +63,10 @@ def test_keeps_the_accuracy_of_qr(scale):
 
 
 def test_the_solve_waits_and_runs_once(monkeypatch):
-    calls, real = [], incremental.solve
-    monkeypatch.setattr(incremental, "solve", lambda *a: calls.append(1) or real(*a))
+    calls, real = [], incremental.solve_with_kinds
+    monkeypatch.setattr(
+        incremental, "solve_with_kinds", lambda *a: calls.append(1) or real(*a)
+    )
     model = (
         IncrementalHOGSVD().partial_fit(X[:50], y[:50]).partial_fit(X[50:90], y[50:90])
     )

@@ -1,7 +1,7 @@
-"""``max_rank="auto"``: how many singular values stand out from white noise.
+"""How many singular directions ``max_rank`` keeps.
 
-The rule is that of Gavish and Donoho, "The optimal hard threshold for singular values
-is 4/√3" (2014), for noise of unknown size.
+"auto" keeps those that stand out from white noise of unknown size, by the rule of
+Gavish and Donoho, "The optimal hard threshold for singular values is 4/√3" (2014).
 """
 
 from dataclasses import dataclass
@@ -26,16 +26,19 @@ class Kept(NamedTuple):
     rank: int  # how many of the first it keeps
     n_signal: int  # how many of those stand out from the noise, as far as it judges
     drops_any: bool
+    # Whether most of the signal stands out only since zeros have lowered the median.
+    rests_on_zeros: bool = False
 
 
 def kept_directions(max_rank: MaxRank, values: Array, shape: tuple[int, int]) -> Kept:
     """``values`` are those of a matrix of this shape, without any that are zero."""
-    if isinstance(max_rank, AutoRank):
-        n_signal = _count_above_noise(values, shape)
-        rank = min(max(n_signal, max_rank.least), len(values))
-    else:
-        rank = n_signal = min(max_rank or len(values), len(values))
-    return Kept(rank, n_signal, rank < len(values))
+    if not isinstance(max_rank, AutoRank):
+        rank = min(max_rank or len(values), len(values))
+        return Kept(rank, rank, rank < len(values))
+    n_signal = _count_above_noise(values, shape)
+    rank = min(max(n_signal, max_rank.least), len(values))
+    without_zeros = _count_above_noise(values, (len(values), max(shape)))
+    return Kept(rank, n_signal, rank < len(values), n_signal > 2 * without_zeros)
 
 
 def _count_above_noise(values: Array, shape: tuple[int, int]) -> int:

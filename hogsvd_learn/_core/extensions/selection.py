@@ -18,6 +18,7 @@ from ..method.directions import (
 from ..method.isolated import align_eigenvectors
 from ..method.spectrum import Spectrum, near_bounds
 from ..passes.stack import Columns
+from .max_rank import Kept
 from .shrinkage import SecondMoments
 
 ORDERS = ("isolated", "common", "per_class")
@@ -79,7 +80,13 @@ class Components:
     pi: float
     shrinkage: float
     ridge_root: float = 0.0  # √(γμ), in the columns' units
-    is_reduced: bool = False  # whether max_rank dropped directions of an unshrunk fit
+    kept: Kept | None = None  # by max_rank
+    # Gives filters that whiten all the directions that max_rank kept, with no ridge.
+    whitener: Callable[[], Array] | None = None
+    # Of each one that is otherwise isolated: its owner's share, discounted by leverage.
+    discounted: Array | None = None
+    # If not all that have a kind make up its subspace: those that do.
+    in_subspace: Array | bool = True
 
     def rescale(self, units: Array) -> None:
         """Change the patterns and filters to those of columns this much larger."""

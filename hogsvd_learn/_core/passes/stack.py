@@ -44,14 +44,15 @@ class Columns:
     mean: Array  # zero without centring
     norms: Array  # weighted and centred; zero for a column that is only rounding
     class_means: Array
+    are_components: bool = False  # principal ones; known only under max_rank="auto"
 
 
 @dataclass(frozen=True)
 class Stack:
     """The blocks A_i or their squares, and all that is needed to solve from them."""
 
-    scatters: list[Block]  # each weighted class, about its own mean if it is centred
-    steps: Array  # from each class's origin to that mean
+    scatters: list[Block]  # each weighted class, about its own mean or about zero
+    steps: Array  # from each class's origin to that point
     shares: Array  # the classes' weights, which sum to one
     origins: Array  # (N, n) or (1, n): what was subtracted from each class
     offsets: Array  # the column norms of all that was subtracted

@@ -34,12 +34,22 @@ class TrainingRows(ABC):
         return int(self.counts.sum())
 
     def shape(self, columns: Columns) -> tuple[int, int]:
-        """That of the table as ``max_rank="auto"`` sees it, without empty columns."""
-        return self.n_rows, int(np.count_nonzero(columns.norms))
+        """That of the table as ``max_rank="auto"`` sees it: the columns that vary."""
+        varies = columns.norms > 0
+        if self.setup.center is None:  # a constant one has its norm as every mean
+            gaps = np.abs(np.abs(columns.class_means) - columns.norms).max(axis=0)
+            gaps += np.ptp(columns.class_means, axis=0)
+            varies &= gaps > self.rule.noise * columns.norms
+        return self.n_rows, max(int(np.count_nonzero(varies)), 1)
 
     @once
     def scales(self) -> Array:
         return class_scales(self.setup.class_weight, self.classes, self.totals)
+
+    @property
+    def unweighted_shares(self) -> Array:
+        """The classes' weights as ``max_rank="auto"`` takes them."""
+        return self.totals / self.totals.sum()
 
     @once
     def rule(self) -> RankRule:

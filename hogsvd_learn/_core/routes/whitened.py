@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from ..._linalg.blocks import factors_of
 from ..._linalg.routines import Array, norm
 from ..._once import once
@@ -56,18 +58,17 @@ class WhitenedStack:
             kept = self._axes.kept
             classes = self._axes.classes if kept.drops_any else classes
         require_rank(request.n_components, rank := classes.rank)
-        # Every class has the noise, but that is no finding.
-        finds_common = request.finds_common and not (kept and kept.n_signal == 0)
+        finds_common, R = request.finds_common, classes.R
+        finish = partial(replace, kept=kept, whitener=lambda: R.filters(np.eye(rank)))
         if not request.shrinkage:
             spectrum = diagonalise(classes, request.pi, request.class_names)
-            finish = partial(replace, is_reduced=bool(kept and kept.drops_any))
             return Eigenvectors(classes, spectrum, finds_common, finish)
         shrunk = self._axes.shrunk(request.shrinkage)
         spectrum = diagonalise(shrunk, request.pi, request.class_names)
         if finds_common:
             spectrum = with_common_restored(spectrum, shrunk, request.tol)
         root = norm(self._axes.values) * (request.shrinkage / rank) ** 0.5
-        finish = partial(replace, ridge_root=root)
+        finish = partial(finish, ridge_root=root)
         return Eigenvectors(
             shrunk, spectrum, finds_common, finish, shrunk.measure_unshrunk
         )

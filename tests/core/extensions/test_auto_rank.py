@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 from sklearn.base import clone
+from sklearn.decomposition import PCA
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
@@ -52,15 +53,17 @@ def test_every_way_in_gives_the_published_rank(shape, center, shrinkage):
     weights = np.random.default_rng(0).choice(
         [0, 0.2, 1, 5], len(y), p=[0.1] + [0.3] * 3
     )
-    balanced = weights / np.bincount(y, weights)[y]
     groups = y if center == "class" else 0 * y
-    means = [np.average(X, 0, balanced * (groups == g)) for g in np.unique(groups)]
-    A = (X - bool(center) * np.array(means)[groups]) * np.sqrt(balanced)[:, None]
-    rank = published_rank(A[weights > 0])
+    means = [np.average(X, 0, weights * (groups == g)) for g in np.unique(groups)]
+    A = (X - bool(center) * np.array(means)[groups]) * np.sqrt(weights)[:, None]
+    rank = published_rank(A[weights > 0])  # which knows nothing of the class weights
+    axes = np.pad(linalg.svd(A)[2][:rank], ((0, 0), (0, 50)))
 
     X = np.pad(X, ((0, 0), (0, 50)))  # columns of zeros do not count
     options = {"center": center, "shrinkage": shrinkage, "class_weight": "balanced"}
-    expected = HOGSVD(max_rank=rank, **options).fit(X, y, weights)
+    expected = HOGSVD(**options).fit(X @ axes.T @ axes, y, weights)
+    balanced = weights / np.bincount(y, weights)[y]
+    expected.mean_ = bool(center) * np.average(X, 0, balanced)
     options["max_rank"] = "auto"
     for model, rows in [
         (HOGSVD(**options), X),
@@ -156,20 +159,6 @@ def test_classes_may_own_all_that_is_left_without_a_warning():
     assert len(HOGSVD(max_rank="auto", tol=0.2).fit(X, y).isolated_classes_) == 2
 
 
-@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array, da.from_array])
-@pytest.mark.parametrize("center", [None, "global", "class"])
-def test_it_names_the_isolated_components_that_few_rows_make(wrap, center):
-    rng, y = np.random.default_rng(0), np.arange(300) % 3
-    scores = np.c_[5 * (y == 0) * rng.normal(size=300), 30 * (np.arange(300) == 1)]
-    X = scores @ h.gaussian(rng, 2, 40) + h.gaussian(rng, 300, 40) + 9 * bool(center)
-    model = HOGSVD(max_rank="auto", tol=0.2, center=center)
-    with pytest.warns(UserWarning, match="1 of the 2 isolated .* about 1 row") as seen:
-        model.fit(wrap(X), y)
-    assert f"rows [{model.isolated_classes_.argmax()}] of" in str(seen[0].message)
-    weights = np.arange(300) != 1
-    assert model.fit(X, y, weights).isolated_classes_.tolist() == [0]
-
-
 @pytest.mark.parametrize("seed", range(5))
 def test_twenty_rows_a_class_are_not_few(seed):
     rng, y = np.random.default_rng(seed), np.arange(40) % 2
@@ -198,3 +187,61 @@ def test_the_sketch_asks_for_a_number(monkeypatch):
 def test_a_wrong_value_is_told_of_auto(value):
     with pytest.raises(ValueError, match="max_rank must be 'auto', a positive integer"):
         HOGSVD(max_rank=value).fit(*h.random_classes())
+
+
+@pytest.mark.parametrize("solver", ["auto", "qr"])
+@pytest.mark.parametrize("center", [None, "global"])
+@pytest.mark.parametrize("width", [20, 1000])
+def test_class_weights_leave_the_rank_as_it_is(solver, center, width):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], [400, 20])
+    X = h.gaussian(rng, 420, 2) @ h.gaussian(rng, 2, width)
+    X += 0.3 * h.gaussian(rng, *X.shape)
+    model = HOGSVD(max_rank="auto", tol=0.2, center=center, solver=solver)
+    for class_weight in ("balanced", {0: 1e-9}):
+        assert model.set_params(class_weight=class_weight).fit(X, y).rank_ == 2
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, np.float32, sparse.csr_array])
+@pytest.mark.parametrize("value", [1, -0.1])
+@pytest.mark.parametrize("n_rows", [90, None])
+def test_constant_columns_add_at_most_one_direction(wrap, value, n_rows):
+    X, y = make_shapes(noise=0.1, random_state=0)
+    rows = np.random.default_rng(0).permutation(len(y))[:n_rows]
+    X = np.c_[X[rows, 40:100], np.full((len(rows), 100), value)]
+    plain = HOGSVD(max_rank="auto").fit(X[:, :60], y[rows]).rank_
+    for model in (HOGSVD(max_rank="auto"), IncrementalHOGSVD(max_rank="auto")):
+        assert model.fit(wrap(X), y[rows]).rank_ in (plain, plain + 1)
+
+
+@pytest.mark.parametrize(("rank_tol", "rank"), [(1e-9, 4), (0.1, 4), (0.999, 1)])
+@pytest.mark.parametrize("class_weight", [None, {"A": 3}])
+def test_rank_tol_only_lowers_the_rank(rank_tol, rank, class_weight):
+    model = HOGSVD(max_rank="auto", rank_tol=rank_tol, class_weight=class_weight)
+    assert model.fit(*make_shapes(noise=0.1, random_state=0)).rank_ == rank
+
+
+def two_common(n_rows, width):
+    rng = np.random.default_rng(0)
+    X = h.gaussian(rng, n_rows, 2) @ h.gaussian(rng, 2, width)
+    return X + 0.3 * h.gaussian(rng, n_rows, width), np.arange(n_rows) % 3
+
+
+@pytest.mark.parametrize("kind", [HOGSVD, IncrementalHOGSVD])
+@pytest.mark.parametrize("options", [{}, {"center": "class", "class_weight": {0: 2}}])
+def test_it_warns_where_it_cannot_see_the_noise(kind, options):
+    model, (X, y) = kind(max_rank="auto", tol=0.2, **options), two_common(300, 60)
+    model.fit(X, y)
+    resized = X[:, :-1, None] * [1, 0.7, 0.3] + X[:, 1:, None] * [0, 0.3, 0.7]
+    for table in (X.repeat(3, axis=1), resized.reshape(300, -1)):
+        with pytest.warns(UserWarning, match="many singular values are zero"):
+            model.fit(table, y)
+    with pytest.warns(UserWarning, match="columns are principal components"):
+        model.fit(PCA(5).fit_transform(X), y)
+    X, y = (part.repeat(3, axis=0) for part in two_common(90, 400))
+    with pytest.warns(UserWarning, match="replicates .* groups to permutation_test"):
+        model.fit(X + 0.1 * h.gaussian(np.random.default_rng(1), *X.shape), y)
+
+
+def test_n_components_points_to_the_automatic_rank():
+    with pytest.raises(ValueError, match=r"got 'mle'.* set max_rank='auto'"):
+        HOGSVD("mle").fit(*h.random_classes())

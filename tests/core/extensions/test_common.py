@@ -113,6 +113,8 @@ def test_a_wide_tol_is_held_against_the_rows(tol, dependent, solver):
     options = {"shrinkage": 0.3, "solver": solver}
     model = HOGSVD(tol=tol, **options).fit(X @ mixing, y)
     is_common = own_isolation(X, y, model.filters_ @ mixing.T) <= tol
+    shares = model.class_shares(X @ mixing, y)
+    is_common &= np.ptp(shares, axis=0) <= tol**0.5 * (shares.max(0) + shares.min(0))
     assert 0 < is_common.sum() < np.sum(model.isolation_ <= tol)
     assert_array_equal(model.describe()["kind"] == "common", is_common)
     assert_allclose(model.components_, HOGSVD(**options).fit(X @ mixing, y).components_)
