@@ -15,7 +15,7 @@ from ._linalg.routines import Array
 from .plot._overview import draw_overview
 
 _IMAGE_SHAPE = (8, 8)
-_PIS = [0.001, 0.01, 0.1, 1, 10]
+_PIS, _SHRINKAGES = [0.01, 0.1, 1], [0, 0.1, 0.3, 0.5, 0.9]
 
 
 def _images_of(digits: list[int]) -> tuple[Array, Array]:
@@ -40,14 +40,15 @@ def _as_text(pattern: Array) -> list[str]:
 def _search_over_pi() -> None:
     X, y = _images_of([1, 8, 9])
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
-    pipeline = make_pipeline(HOGSVD(3, max_rank="auto"), SVC())
-    search = GridSearchCV(pipeline, {"hogsvd__pi": _PIS}, cv=folds).fit(X, y)
+    grid = {"hogsvd__pi": _PIS, "hogsvd__shrinkage": _SHRINKAGES}
+    search = GridSearchCV(make_pipeline(HOGSVD(3), SVC()), grid, cv=folds).fit(X, y)
+    scores = search.cv_results_["mean_test_score"].reshape(len(_PIS), -1)
     pca = cross_val_score(make_pipeline(PCA(3), SVC()), X, y, cv=folds)
-    print("GridSearchCV over pi, for an SVC on 3 features of the digits 1, 8 and 9:")
-    for pi, score in zip(_PIS, search.cv_results_["mean_test_score"], strict=True):
-        print(f"  HOGSVD, pi={pi:<6} accuracy {score:.2f}")
-    print(f"  {'PCA':17} accuracy {pca.mean():.2f}")
-    print("These digits were chosen to show pi at work. It often matters less.")
+    print("GridSearchCV over pi and the shrinkage, for an SVC on 3 features of the")
+    print("digits 1, 8 and 9. Each shrinkage is shown at its best pi.")
+    for shrinkage, score in zip(_SHRINKAGES, scores.max(axis=0), strict=True):
+        print(f"  HOGSVD, shrinkage={shrinkage:<4} accuracy {score:.2f}")
+    print(f"  {'PCA':22} accuracy {pca.mean():.2f}")
 
 
 def _main() -> None:

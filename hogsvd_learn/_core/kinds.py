@@ -15,7 +15,7 @@ from .._linalg.routines import Array
 from .chain import solve
 from .extensions.max_rank import AutoRank
 from .extensions.selection import Components, Request
-from .method.directions import Directions
+from .extensions.subspaces import with_subspace_of
 from .passes.statistics import centred_images, row_weights
 from .passes.table import Source, Table
 from .passes.weighted import TrainingRows
@@ -97,27 +97,3 @@ def _without_noise(
     for kind in ("is_isolated", "is_common"):
         found = with_subspace_of(found, signal, kind, request.tol)
     return found
-
-
-def with_subspace_of(
-    found: Components, other: Components, kind: str, tol: float
-) -> Components:
-    """Take the subspace of one kind from another fit, and put its components last.
-
-    A kept component has that kind only if it also lies in the subspace, within ``tol``.
-    """
-    chosen = other.directions.indices(getattr(other.directions, kind))
-    cosines = la.matmul(other.patterns[chosen], found.filters.T)
-    has_kind = getattr(found.directions, kind)
-    lies_in = has_kind & (la.column_squares(cosines) >= 1 - tol)
-    ours = replace(found.directions, **{kind: lies_in})
-    theirs = other.directions.take(chosen)
-    theirs = replace(theirs, places=theirs.places + ours.places.max() + 1)
-    pairs = zip(vars(ours).values(), vars(theirs).values(), strict=True)
-    return replace(
-        found,
-        directions=Directions(*(np.concatenate(pair, axis=-1) for pair in pairs)),
-        patterns=np.vstack([found.patterns, other.patterns[chosen]]),
-        filters=np.vstack([found.filters, other.filters[chosen]]),
-        in_subspace=np.r_[found.in_subspace & ~has_kind, np.ones(len(chosen), bool)],
-    )

@@ -125,7 +125,7 @@ class _Judged:
         square = self._square_on(live) if A is None else la.gram(A.T)
         squares, vectors_of = _eigenvalues(square, given)
         values = np.sqrt(squares[squares > len(square) * EPS * squares[0]])
-        kept = kept_directions(rows.setup.max_rank, values, shape)
+        kept = kept_directions(rows.max_rank, values, shape)
 
         # The count rests on the first value that is dropped, and on the median.
         last = kept.rank if given else max(kept.rank, min(shape) // 2)
@@ -154,7 +154,7 @@ class _Judged:
             return la.svd(R.patterns(np.eye(len(R.matrix))))[1:]
 
         values, axes = singular(replace(stack.rule, arithmetic=stack.rule.noise))
-        kept = kept_directions(rows.setup.max_rank, values, rows.shape(stack.columns))
+        kept = kept_directions(rows.max_rank, values, rows.shape(stack.columns))
         if rows.setup.rank_tol:
             axes = singular(stack.rule)[1]
             rank, n_signal = min(kept.rank, len(axes)), min(kept.n_signal, len(axes))

@@ -18,6 +18,7 @@ from .._significance.null import Null, check_level, warn_of_groups
 from .._significance.permutation import PermutationTestResult
 from .._significance.repeats import are_repeated, warn_of_repeats
 from .._significance.shuffles import Shuffler
+from .._spatial.refinement import RefinedRequest
 from .refits import Refits
 
 
@@ -110,9 +111,11 @@ def permutation_test(
         warn_of_repeats()
 
     request = model._request(model.pi, model.shrinkage, labels.classes)
+    if isinstance(request, RefinedRequest):
+        request = Request(**vars(request))
     request = replace(
-        Request(**vars(request)),  # without any refinement
-        n_components=1,
+        request,
+        n_components=len(labels.classes) if model._takes_turns else 1,
         order="isolated",
         may_own_fewer=True,
         finds_common=False,

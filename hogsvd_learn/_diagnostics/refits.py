@@ -41,9 +41,9 @@ class Refits:
         found = solve(self._weighted(labels, self.setup), self.request).components
         if not found.n_kept:  # the target class owns nothing
             return 0.0
-        if found.pi:
-            return float(found.directions.relative_eigenvalues[0])
-        return float(found.directions.eigenvalues[0])
+        directions = found.directions
+        values = directions.relative_eigenvalues if found.pi else directions.eigenvalues
+        return float(values[: found.n_kept].max())
 
     def condensed(self) -> "Refits":
         """With fewer columns or rows that give the same fit under any labels."""

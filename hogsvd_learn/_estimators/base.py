@@ -20,13 +20,12 @@ from .._core.extensions.selection import ORDERS, Request
 from .._core.kinds import solve_with_kinds
 from .._core.passes.sources import training_source
 from .._core.passes.stack import Setup
-from .._core.passes.weighted import WeightedRows
+from .._core.passes.weighted import TrainingRows, WeightedRows
 from .._core.routes.route import Solution
 from .._input import parameters
 from .._input.classes import (
     class_names,
     require_two_classes,
-    target_position,
     warn_of_stray_classes,
 )
 from .._input.labels import Labels
@@ -35,7 +34,6 @@ from .._input.rows import Rows
 from .._input.weights import check_class_weight, misspelt_keys
 from .._linalg.routines import Array
 from .._warnings.artefacts import warn_of_artefacts
-from .._warnings.lost_means import warn_if_means_are_lost
 from .formats import migrated
 from .reports import ReportsMixin
 from .state import SOLVED_NAMES, solution_state
@@ -115,7 +113,7 @@ class FittedComponents(ReportsMixin, BaseTransformer):
                 "solver='randomized' needs max_rank, the number of directions to find; "
                 f"got {self.max_rank!r}. Give a number (say 100), or leave solver out."
             )
-        if rank and (self.n_components or 0) > rank:
+        if rank and (self.n_components or 0) > rank and not self._takes_turns:
             raise ValueError(
                 f"n_components={self.n_components} is more than the rank that "
                 f"max_rank={self.max_rank} allows. Lower the one or raise the other."
@@ -127,8 +125,13 @@ class FittedComponents(ReportsMixin, BaseTransformer):
     @property
     def _max_rank(self) -> MaxRank:
         if isinstance(self.max_rank, str):
-            return AutoRank(least=self.n_components or 1)
+            return AutoRank(self.n_components or 1, self._takes_turns)
         return self.max_rank
+
+    @property
+    def _takes_turns(self) -> bool:
+        """Whether each class gives its own components, which may exceed the rank."""
+        return False
 
     def _training_labels(self, labels: Labels, lengths: Array | None = None) -> Labels:
         """``lengths`` is how many rows each label covers, if not one."""
@@ -156,7 +159,6 @@ class BaseHOGSVD(FittedComponents):
     component_order: str
     tol: float
     rank_tol: float | None
-    target_class: Any = None
     isolated_components_: Array
     common_components_: Array
 
@@ -187,7 +189,6 @@ class BaseHOGSVD(FittedComponents):
             float(self.tol),
             self.n_components,
             self.component_order,
-            target_position(self.target_class, classes),
         )
 
     def _decompose(
@@ -212,14 +213,8 @@ class BaseHOGSVD(FittedComponents):
         self._review(weighted, solution)
         return columns | solution_state(solution, weighted)
 
-    def _review(self, rows: WeightedRows, solution: Solution) -> None:
+    def _review(self, rows: TrainingRows, solution: Solution) -> None:
         """Warn if this solution is unlikely to be what the user is after."""
-        found = solution.components
-        wants_means = self.center != "class" and self.component_order != "common"
-        wants_means &= self.target_class is None
-        if len(rows.classes) == 2 and wants_means and found.n_kept < found.rank:
-            kept = found.filters[: found.n_kept]
-            warn_if_means_are_lost(rows.source, rows.counts, kept)
 
 
 def checked_generator(random_state: Any) -> Any:

@@ -43,7 +43,8 @@ class HOGSVDCV(TabularHOGSVD):
         How many components to keep. Set it: if all are kept, π only rotates the
         coordinates, which makes no difference to most classifiers.
     pis : list of float or "auto", default=("auto", 0.001, inf)
-        The values of π to try.
+        The values of π to try. Under ``contrast="one_vs_rest"`` π has no effect, so
+        only the first is tried.
     shrinkages : list of float, default=(0.5, 0.3, 0.7, 0.9)
         The shrinkages to try with each π. Of equal scores, the first wins.
     estimator : classifier, optional
@@ -59,7 +60,7 @@ class HOGSVDCV(TabularHOGSVD):
         Show a progress bar over the folds, and how the last fit is solved.
     center, class_weight, max_rank, component_order, target_class
         As for :class:`HOGSVD`.
-    tol, rank_tol, solver, random_state
+    contrast, tol, rank_tol, solver, random_state
         As for :class:`HOGSVD`.
 
     Attributes
@@ -111,6 +112,7 @@ class HOGSVDCV(TabularHOGSVD):
         solver: str = "auto",
         random_state: Any = None,
         target_class: Any = None,
+        contrast: str = "joint",
     ) -> None:
         self.n_components = n_components
         self.pis = pis
@@ -125,6 +127,7 @@ class HOGSVDCV(TabularHOGSVD):
         self.max_rank = max_rank
         self.component_order = component_order
         self.target_class = target_class
+        self.contrast = contrast
         self.tol = tol
         self.rank_tol = rank_tol
         self.solver = solver
@@ -166,6 +169,7 @@ class HOGSVDCV(TabularHOGSVD):
             given = Labels.of(given.seen, given.seen_codes, None)
         labels = self._training_labels(given)
         check_finite(rows.X, rows.columns)
+        self._request("auto", 0, labels.classes)  # refuses a wrong target_class
 
         warn_if_reordered(X, groups, "groups")
         scorer = self._scorer()
@@ -179,8 +183,8 @@ class HOGSVDCV(TabularHOGSVD):
             y,
             labels,
             setup,
-            self._request("auto", 0, labels.classes),
-            self.target_class,
+            self._request,
+            self.n_components,
             candidates,
             self._classifier(),
             scorer,
@@ -230,6 +234,7 @@ class HOGSVDCV(TabularHOGSVD):
             check_pi(pi, "Each of pis")
         for shrinkage in shrinkages:
             check_fraction(shrinkage, "Each of shrinkages")
+        pis = pis[:1] if self.contrast == "one_vs_rest" else pis
         return [{"pi": pi, "shrinkage": s} for pi in pis for s in shrinkages]
 
     def _classifier(self) -> Any:

@@ -7,7 +7,7 @@
 4. Adds the newer parameters, and a factor model's noise and total explained variance.
 5. Adds ``covariates`` to the factor models, and ``_covariates``: None, or a dict of
    their names, coding and effects.
-6. Adds ``_discounted_shares``.
+6. Adds ``contrast``, ``_is_joint`` and ``_discounted_shares``.
 """
 
 from inspect import signature
@@ -33,7 +33,8 @@ def migrated(kind: type, state: dict[str, Any], version: int) -> dict[str, Any]:
 def _from_format_5(kind: type, state: dict[str, Any]) -> dict[str, Any]:
     """The components keep the kinds that they were given."""
     is_solved = "_extra_filters" in state and "component_kinds_" not in state
-    return state | ({"_discounted_shares": None} if is_solved else {})
+    fitted = {"_discounted_shares": None, "_is_joint": True} if is_solved else {}
+    return _defaults(kind, ("contrast",)) | state | fitted
 
 
 def _from_format_4(kind: type, state: dict[str, Any]) -> dict[str, Any]:

@@ -20,14 +20,15 @@ class HOGSVD(TabularHOGSVD):
     all classes use it equally. ``transform`` gives each row's coordinates, which say
     how much of each component the row holds.
 
-    For measured data, start with ``HOGSVD(max_rank="auto", tol=0.2)``. The defaults
-    give the paper's exact decomposition, which suits data without noise.
+    The defaults give the paper's exact decomposition, which suits data without noise.
+    For measured data, set ``max_rank="auto"`` and ``tol=0.2`` to find those two
+    subspaces, or ``shrinkage=0.5`` to get features, but not both. Among many classes,
+    ``contrast="one_vs_rest"`` gives each one features of its own.
 
     Parameters
     ----------
     n_components : int, optional
-        How many components to keep. The default keeps all of them, which is as many as
-        the rank of X.
+        How many components to keep. The default keeps as many as the rank of X.
     pi : float or "auto", default="auto"
         π, from 0 to inf. This regulariser adds π times the whole table's XᵀX to each
         class's, so that a class need not have full rank. "auto" is 1 / n_classes. π
@@ -82,12 +83,22 @@ class HOGSVD(TabularHOGSVD):
         short.
     random_state : int or RandomState, optional
         Seeds the randomized solver.
-    target_class : label, optional
-        Keep only the components that this class owns. With ``center="class"``,
+    target_class : label or list of labels, optional
+        Keep only this class's components. With ``center="class"``,
         ``class_weight="balanced"`` and some shrinkage, they show what varies in this
-        class but not in the others, as contrastive PCA does.
+        class but not in the others, as contrastive PCA does. A list needs
+        ``contrast="one_vs_rest"``, and finds what those classes have that others lack.
     verbose : bool, default=False
         Show the progress of ``fit``, and why it chose its way of solving.
+    contrast : {"joint", "one_vs_rest"}, default="joint"
+        "joint" is the paper's decomposition of all the classes at once. Among many
+        classes, few of its components belong to one. "one_vs_rest" finds the directions
+        in which each class has its largest share. The classes give theirs in turn, best
+        first, so ``n_components=3 * n_classes`` gives each three, and may exceed the
+        rank. π does not change them. ``eigenvalues_`` is then the share of the class
+        in ``component_classes_``, and ``relative_eigenvalues_`` is 0 for an equal
+        share. Among three classes or more, that share alone says which components are
+        isolated. ``common_components_`` is still the joint fit's.
 
     Attributes
     ----------
@@ -102,7 +113,8 @@ class HOGSVD(TabularHOGSVD):
     common_components_ : ndarray of shape (n_common, n_features)
         The patterns of all the common components, whatever ``n_components`` is.
     component_classes_ : ndarray of shape (n_components,)
-        Each component's owner: the class with the largest share of it.
+        Each component's owner: the class with the largest share of it, or under
+        "one_vs_rest" the class that it was found for.
     singular_values_ : ndarray of shape (n_classes, n_components)
         Their squares are the classes' shares of each component, which sum to 1.
     isolation_ : ndarray of shape (n_components,)
@@ -171,6 +183,7 @@ class HOGSVD(TabularHOGSVD):
         random_state: Any = None,
         target_class: Any = None,
         verbose: bool = False,
+        contrast: str = "joint",
     ) -> None:
         self.n_components = n_components
         self.pi = pi
@@ -180,6 +193,7 @@ class HOGSVD(TabularHOGSVD):
         self.max_rank = max_rank
         self.component_order = component_order
         self.target_class = target_class
+        self.contrast = contrast
         self.tol = tol
         self.rank_tol = rank_tol
         self.solver = solver

@@ -47,7 +47,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         does not make the summaries smaller. After ``partial_fit`` or ``merge`` the rows
         are gone, so ``tol`` judges the plain shares, and an odd row can isolate a
         component.
-    component_order, tol, rank_tol, target_class
+    component_order, tol, rank_tol, target_class, contrast
         As for :class:`HOGSVD`.
     batch_size : int, optional
         How many rows ``fit`` takes at a time; by default, about 16 MB of them. It
@@ -92,6 +92,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         batch_size: int | None = None,
         verbose: bool = False,
         target_class: Any = None,
+        contrast: str = "joint",
     ) -> None:
         self.n_components = n_components
         self.pi = pi
@@ -101,6 +102,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         self.max_rank = max_rank
         self.component_order = component_order
         self.target_class = target_class
+        self.contrast = contrast
         self.tol = tol
         self.rank_tol = rank_tol
         self.batch_size = batch_size
@@ -185,6 +187,7 @@ class IncrementalHOGSVD(TabularHOGSVD):
         with showing(self.verbose):
             solution = solve_with_kinds(rows, request, source)
         warn_of_artefacts(solution, rows, request)
+        self._review(rows, solution)
         # Whichever route solved it, QR made the summaries.
         return solution_state(replace(solution, solver="qr"), rows)
 

@@ -72,7 +72,8 @@ class ReportsMixin:
             - ``kind``: "isolated", "common" or "other".
             - ``isolation``: how much the classes differ along the component, from 0 for
               common to 1 for isolated. A mixture of isolated ones also scores 1.
-            - ``eigenvalue``: the paper's τ, by which the components are sorted.
+            - ``eigenvalue``: the paper's τ, by which the components are sorted. Under
+              ``contrast="one_vs_rest"`` it is the share of ``class``.
             - ``relative_eigenvalue``: τ, rescaled to run from 0 to 1.
             - ``share_<label>``: the fraction of the component's sum of squares that
               comes from that class's rows.

@@ -1,6 +1,6 @@
 """Scoring every candidate on one fold, and the table of all the scores."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -19,9 +19,7 @@ from .._core.passes.stack import Setup
 from .._core.passes.summarise import Projection
 from .._core.passes.weighted import WeightedRows
 from .._core.routes.route import Cache
-from .._input.classes import class_names, target_position
 from .._input.labels import Labels
-from .._input.parameters import resolve_pi
 from .._input.rows import Rows
 from .._linalg.routines import Array, slices
 from .._warn import warn
@@ -64,8 +62,8 @@ class Search:
     y: Array
     labels: Labels
     setup: Setup
-    request: Request  # each candidate replaces its π and its shrinkage
-    target_class: Any
+    request_for: Callable[..., Request]  # a π, a shrinkage, and a fold's classes
+    n_components: int | None
     candidates: Sequence[dict[str, Any]]
     classifier: Any
     scorer: Any
@@ -117,22 +115,14 @@ class Search:
         thread pool and the classifier's.
         """
         indices, width = range(len(self.candidates)), self.rows.X.shape[1]
-        length = min(_WIDEST_PRODUCT, width) // (self.request.n_components or width)
+        length = min(_WIDEST_PRODUCT, width) // (self.n_components or width)
         return [indices[run] for run in slices(len(indices), length)]
 
     def _solve(
         self, rows: WeightedRows, cache: Cache, candidate: dict[str, Any]
     ) -> Projection:
-        classes = rows.classes
-        request = replace(
-            self.request,
-            class_names=class_names(classes),
-            pi=resolve_pi(candidate["pi"], len(classes)),
-            shrinkage=float(candidate["shrinkage"]),
-            finds_common=False,
-            target=target_position(self.target_class, classes),  # a fold may lack some
-        )
-        solution = solve(rows, request, cache)
+        request = self.request_for(**candidate, classes=rows.classes)
+        solution = solve(rows, replace(request, finds_common=False), cache)
         found = solution.components
         return Projection(found.filters[: found.n_kept].copy(), solution.columns.mean)
 

@@ -303,9 +303,6 @@ class HOGSVDSpatialFilter(BaseHOGSVD):
         request = super()._request(pi, shrinkage, classes)
         return RefinedRequest(**vars(request)) if self.refine else request
 
-    def _review(self, *_: Any) -> None:
-        """Power is what tells trials apart, so lost means are no loss."""
-
     def _check_output(self) -> None:
         check_choice(self.transform_into, "transform_into", _OUTPUTS)
 

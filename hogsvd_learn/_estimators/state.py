@@ -15,7 +15,7 @@ SOLVED_NAMES = frozenset(
     singular_values_ eigenvalues_ relative_eigenvalues_ isolation_ component_classes_
     isolated_components_ isolated_classes_ common_components_
     _isolated _common _extra_filters _owner_sides _column_norms
-    _discounted_shares _n_features_out""".split()  # noqa: SIM905
+    _discounted_shares _is_joint _n_features_out""".split()  # noqa: SIM905
 )
 
 
@@ -86,4 +86,5 @@ def solution_state(solution: Solution, rows: TrainingRows) -> dict[str, Any]:
         "common_components_": found.patterns[common],
         "_extra_filters": found.filters[k:].copy(),
         "_discounted_shares": discounted,
+        "_is_joint": found.is_joint,
     }

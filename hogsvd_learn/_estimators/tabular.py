@@ -1,15 +1,29 @@
 """The methods of the estimators that take one row a sample."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from sklearn.utils import Tags
 
+from .._core.extensions.one_vs_rest import CONTRASTS, OneVsRest
+from .._core.extensions.selection import Request
 from .._core.passes.sources import project_rows
+from .._core.passes.stack import Setup
+from .._core.passes.weighted import TrainingRows, WeightedRows
+from .._core.routes.route import Solution
+from .._input.classes import positions_in, target_position, target_positions
+from .._input.parameters import check_choice
 from .._input.rows import Rows
+from .._linalg import routines as la
 from .._linalg.routines import Array
+from .._warnings.features import warn_if_overfitted, warn_of_skipped_classes
+from .._warnings.lost_means import warn_if_means_are_lost
 from .base import BaseHOGSVD, FittedComponents
+
+_DEPENDENT = 1e-8  # a smaller eigenvalue of the directions' cosines is only rounding
 
 
 class RowTransformer(FittedComponents):
@@ -37,6 +51,9 @@ class RowTransformer(FittedComponents):
     def inverse_transform(self, X: Any) -> Any:
         """Turn coordinates back into rows, ``X @ components_ + mean_``.
 
+        Under ``contrast="one_vs_rest"`` the components overlap, so it gives the mixture
+        of the patterns whose coordinates are nearest to X, by least squares.
+
         Parameters
         ----------
         X : array-like of shape (n_samples, n_components)
@@ -49,7 +66,7 @@ class RowTransformer(FittedComponents):
         self._require_fitted()
         coordinates = Rows.read(X)
         coordinates.check_coordinates(list(self.get_feature_names_out()), self._columns)
-        rows = _expand(coordinates, self.components_)
+        rows = _expand(coordinates, self._duals(self.filters_, self.components_))
         rows += self.mean_.astype(rows.dtype)
         return rows
 
@@ -70,8 +87,8 @@ class RowTransformer(FittedComponents):
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            The part, without ``mean_``. If an exact fit kept every component, the three
-            named parts and ``mean_`` add up to the training rows.
+            The part, without ``mean_``. If an exact, joint fit kept every component,
+            the three named parts and ``mean_`` add up to the training rows.
         """
         return self._part(self._fitted_rows(X), components)
 
@@ -87,7 +104,14 @@ class RowTransformer(FittedComponents):
         coordinates = Rows.read_any(
             project_rows(rows, filters, self.mean_), "X", keep_lazy=True
         )
-        return _expand(coordinates, patterns)
+        return _expand(coordinates, self._duals(filters, patterns))
+
+    def _duals(self, filters: Array, patterns: Array) -> Array:
+        """The mixtures of these patterns that turn coordinates back into rows."""
+        if getattr(self, "_is_joint", True) or not len(filters):
+            return patterns
+        cosines = la.matmul(filters, patterns.T)  # of the whitened directions
+        return la.matmul(linalg.pinvh(cosines, rtol=_DEPENDENT), patterns)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -97,6 +121,81 @@ class RowTransformer(FittedComponents):
 
 class TabularHOGSVD(RowTransformer, BaseHOGSVD):
     """The estimators that decompose the rows of a table as they are given."""
+
+    contrast: str
+    rank_: int
+    target_class: Any
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Fit, and give the rows' coordinates. The arguments are those of ``fit``.
+
+        It warns if the fit has no shrinkage or ``max_rank``, and under five rows for
+        each direction, since a classifier would then do badly on new rows.
+        """
+        coordinates = super().fit_transform(X, y, **fit_params)
+        shrinkage = getattr(self, "shrinkage_", getattr(self, "shrinkage", 0))
+        if not shrinkage and self.max_rank is None:
+            warn_if_overfitted(coordinates.shape[0], self.rank_)
+        return coordinates
+
+    def class_energies(self, X: Any) -> Any:
+        """Measure how much of each class's components is in each row.
+
+        A row's energy for a class is the sum of its squared coordinates on the
+        components that ``component_classes_`` gives to that class. They are most alike
+        in size under ``contrast="one_vs_rest"`` with ``class_weight="balanced"``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Rows, as for ``transform``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Its columns follow ``classes_``. That of a class with no component is zero.
+        """
+        coordinates = project_rows(self._fitted_rows(X), self.filters_, self.mean_)
+        owners = positions_in(self.classes_, self.component_classes_)
+        squares = Rows.read_any(coordinates**2, "X", keep_lazy=True)
+        return _expand(squares, np.eye(len(self.classes_))[owners])
+
+    @property
+    def _takes_turns(self) -> bool:
+        return self.contrast == "one_vs_rest" and self.target_class is None
+
+    def _setup(self, solver: str, random_state: Any) -> Setup:
+        check_choice(self.contrast, "contrast", CONTRASTS)
+        setup = super()._setup(solver, random_state)
+        if self.contrast != "joint" and self.component_order == "common":
+            raise ValueError(
+                "component_order='common' has no meaning under contrast='one_vs_rest', "
+                "which finds what is most specific to each class. Read "
+                "common_components_, or set contrast='joint'."
+            )
+        return setup
+
+    def _request(self, pi: float | str, shrinkage: float, classes: Array) -> Request:
+        request = super()._request(pi, shrinkage, classes)
+        if self.contrast == "joint":
+            return replace(request, target=target_position(self.target_class, classes))
+        pool = target_positions(self.target_class, classes)
+        return OneVsRest(**vars(replace(request, order="isolated")), pool=pool)
+
+    def _review(self, rows: TrainingRows, solution: Solution) -> None:
+        found, has_target = solution.components, self.target_class is not None
+        if self.component_order == "per_class" and found.is_joint and not has_target:
+            warn_of_skipped_classes(found, rows.classes)
+        wants_means = self.center != "class" and self.component_order != "common"
+        may_lose = len(rows.classes) == 2 and found.n_kept < found.rank
+        if (
+            wants_means
+            and may_lose
+            and not has_target
+            and isinstance(rows, WeightedRows)
+        ):
+            kept = found.filters[: found.n_kept]
+            warn_if_means_are_lost(rows.source, rows.counts, kept)
 
 
 def _expand(coordinates: Rows, patterns: Array) -> Any:

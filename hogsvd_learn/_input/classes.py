@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -208,6 +208,12 @@ def require_two_classes(classes: Array) -> None:
 def target_position(target_class: Any, classes: Array) -> int | None:
     if target_class is None:
         return None
+    if is_list_of_labels(target_class, classes):
+        raise ValueError(
+            f"target_class={target_class!r} is not among the classes, and a joint fit "
+            "takes no list. Set contrast='one_vs_rest' to find what these classes have "
+            "and others lack."
+        )
     keys = keys_of(classes)
     if isinstance(target_class, Hashable) and key_of(target_class) in keys:
         return keys.index(key_of(target_class))
@@ -215,6 +221,27 @@ def target_position(target_class: Any, classes: Array) -> int | None:
         f"target_class={target_class!r} is not among the classes that have weight. "
         f"Use one of {classes.tolist()}."
     )
+
+
+def target_positions(target_class: Any, classes: Array) -> tuple[int, ...]:
+    """Of one label, or of each in a list."""
+    if not is_list_of_labels(target_class, classes):
+        position = target_position(target_class, classes)
+        return () if position is None else (position,)
+    positions = {target_position(label, classes) for label in target_class}
+    if None in positions or not 0 < len(positions) < len(classes):
+        raise ValueError(
+            f"target_class must list some of the classes {classes.tolist()}, and leave "
+            f"at least one to compare them with; got {target_class!r}."
+        )
+    return tuple(sorted(cast(set[int], positions)))
+
+
+def is_list_of_labels(target_class: Any, classes: Array) -> bool:
+    """A tuple may be one label."""
+    if isinstance(target_class, tuple | frozenset) and target_class in keys_of(classes):
+        return False
+    return pd.api.types.is_list_like(target_class)
 
 
 def _factorize(values: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The patterns, grouped by the class that owns each."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +37,8 @@ class ComponentsDisplay:
     though others may use it too. Panels are grouped by owner, and each gives its
     isolation, from 0 for a common pattern to 1 for an isolated one. If the owner's mean
     differs from the others', it also says whether the owner is higher or lower in the
-    columns where the pattern is positive.
+    columns where the pattern is positive. Under ``contrast="one_vs_rest"``, each class
+    has a column of images or a row of bars, and the panels give its share.
 
     Parameters
     ----------
@@ -50,6 +52,8 @@ class ComponentsDisplay:
         Each column's root mean square. With them, bars show loadings, not patterns.
     notes : list of n_shown strings, optional
         What to write under each title.
+    by_class : bool, default=False
+        Whether each owner has a column of images, or a row of bars, to itself.
 
     Attributes
     ----------
@@ -60,6 +64,7 @@ class ComponentsDisplay:
     # A display may have been pickled without these.
     column_norms: Array | None = None
     notes: Sequence[str] | None = None
+    by_class: bool = False
 
     def __init__(
         self,
@@ -73,6 +78,7 @@ class ComponentsDisplay:
         n_features: int = 6,
         column_norms: Array | None = None,
         notes: Sequence[str] | None = None,
+        by_class: bool = False,
     ) -> None:
         self.patterns = patterns
         self.owners = owners
@@ -83,6 +89,7 @@ class ComponentsDisplay:
         self.n_features = n_features
         self.column_norms = column_norms
         self.notes = notes
+        self.by_class = by_class
 
     @classmethod
     def from_estimator(
@@ -135,6 +142,7 @@ class ComponentsDisplay:
             n_features=n_features,
             column_norms=model._column_norms,
             notes=_notes_of(model, components, shown),
+            by_class=not _is_joint(model),
         ).plot(ax)
 
     @classmethod
@@ -210,23 +218,23 @@ class ComponentsDisplay:
         else:
             images = as_images(self.patterns, self.image_shape, self.order)
             width, height = max(1.4, 0.085 * max(map(len, titles))), 1.7
-            most_columns = min(8, int(11 / width))
+            most_columns = round(14 / width) if self.by_class else int(11 / width)
         notes = self.notes or [""] * count
         n_lines = max(len(note.splitlines()) for note in notes)
         height += 0.13 * n_lines
-        n_rows = -(-count // most_columns)
-        n_columns = -(-count // n_rows)
+        rows, columns = self._cells(most_columns)
+        n_rows, n_columns = rows.max() + 1, columns.max() + 1
 
         self.ax_ = canvas.axes_or_new(ax, (width * n_columns, height * n_rows))
         self.figure_ = self.ax_.figure
-        grid = canvas.panels(self.ax_, [1] * n_rows, n_columns).ravel()
-        self.axes_ = grid[:count]
-        for spare in grid[count:]:
+        grid = canvas.panels(self.ax_, [1] * n_rows, n_columns)
+        self.axes_ = grid[rows, columns]
+        for spare in set(grid.ravel()) - set(self.axes_):
             spare.remove()
         for i, panel in enumerate(self.axes_):
             if images is None:
                 self._draw_bars(panel, self.patterns[i], names)
-                if i >= count - n_columns:
+                if rows[i] == rows[columns == columns[i]].max():
                     quantity = "pattern" if self.column_norms is None else "loading"
                     panel.set_xlabel(quantity, fontsize="small")
             else:
@@ -239,6 +247,19 @@ class ComponentsDisplay:
             panel.annotate(notes[i], (0.5, 1), (0, 1 + 9 * n_lines), **_NOTE)
         return self
 
+    def _cells(self, most_columns: int) -> tuple[Array, Array]:
+        """The row and the column of each panel."""
+        sizes = [len(list(run)) for _, run in groupby(self.owners)]
+        owners = np.arange(len(sizes)).repeat(sizes)
+        turns = np.concatenate([np.arange(size) for size in sizes])
+        if not (self.by_class and len(sizes) > 1 and max(sizes) > 1):
+            return _wrapped(np.arange(len(owners)), most_columns)
+        if self.image_shape is None:
+            lines, columns = _wrapped(turns, most_columns)
+            return owners * (lines.max() + 1) + lines, columns
+        bands, columns = _wrapped(owners, most_columns)
+        return bands * max(sizes) + turns, columns
+
     def _draw_bars(self, ax: Any, pattern: Array, names: Sequence[object]) -> None:
         if self.column_norms is not None:
             pattern = loadings(pattern, self.column_norms)
@@ -250,6 +271,17 @@ class ComponentsDisplay:
         ax.invert_yaxis()
         ax.locator_params(axis="x", nbins=3)
         ax.tick_params(labelsize="small")
+
+
+def _wrapped(places: Array, most_columns: int) -> tuple[Array, Array]:
+    """Rows and columns for these places, with the rows about equally long."""
+    count = places.max() + 1
+    n_rows = -(-count // most_columns)
+    return np.divmod(places, -(-count // n_rows))
+
+
+def _is_joint(model: Any) -> bool:
+    return getattr(model, "_is_joint", True)
 
 
 def _arranged(
@@ -287,24 +319,26 @@ def _select(model: Any, components: Any) -> tuple[Array, Array, Array]:
     return model.components_, groups, numbers
 
 
-def _note(isolation: float, side: int) -> str:
-    shown = isolation if isolation >= _LEAST_SHOWN else 0
-    return f"isolation {shown:.2g}{_SIDES[side]}"
+def _note(value: float, side: int, measure: str = "isolation") -> str:
+    shown = value if value >= _LEAST_SHOWN else 0
+    return f"{measure} {shown:.2g}{_SIDES[side]}"
 
 
 def _notes_of(model: Any, components: Any, numbers: Sequence[int]) -> list[str]:
     places, k = np.array(numbers), model.n_components_
     if isinstance(model, BaseHOGSVD) and str(components) in ("isolated", "common"):
         places = model._subspace(components)[places]
-    # Beyond the kept components, it is known only to be within tol of its bound.
-    bound = float(str(components) == "isolated")
-    return [
-        _note(
-            model.isolation_[j] if j < k else bound,
-            0 if j in model._common else model._owner_sides[j],
-        )
-        for j in places
-    ]
+
+    def note(j: int) -> str:
+        is_common = j in model._common
+        side = 0 if is_common else model._owner_sides[j]
+        # Beyond the kept components, it is known only to be within tol of its bound.
+        bound = float(not is_common)
+        if is_common or _is_joint(model):
+            return _note(model.isolation_[j] if j < k else bound, side)
+        return _note(model.eigenvalues_[j] if j < k else bound, side, "share")
+
+    return list(map(note, places))
 
 
 def _significant(result: PermutationTestResult, components: Any) -> list[int]:
@@ -327,7 +361,9 @@ def _why_none(model: Any, components: Any) -> str:
     shares = model.singular_values_**2
     gaps = distance_from_common(shares, model.isolation_)
     if components == "isolated":
-        gaps = 1 - np.minimum(model.isolation_, shares.max(axis=0))
+        gaps = 1 - shares.max(axis=0)
+        if _is_joint(model) or len(shares) == 2:
+            gaps = np.maximum(gaps, 1 - model.isolation_)
     wider = np.ceil(101 * gaps.min()) / 100
     remedy = (
         f"Refit with tol={wider:g} to admit the nearest, or pass"

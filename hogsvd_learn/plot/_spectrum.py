@@ -210,7 +210,9 @@ class SpectrumDisplay:
                     **canvas.RING,
                 )
             )
-        ax.set(ylabel=label, ylim=(-0.08 * highest, 1.08 * highest))
+        ax.set(
+            ylabel=label, ylim=(min(values.min(), 0) - 0.08 * highest, 1.08 * highest)
+        )
         return keys
 
     def _draw_curve(self, ax: Any, values: Array) -> None:

@@ -203,6 +203,7 @@ def test_defaults_work_on_three_rows_a_class():
 
 
 @pytest.mark.filterwarnings("ignore::hogsvd_learn.AllIsolatedWarning")
+@pytest.mark.filterwarnings("ignore:There are only .* rows for")
 def test_no_fold_leaks():
     X, y = h.random_classes(sizes=(60, 60), n=400)
     shuffled, folds = np.random.default_rng(0).permutation(y), StratifiedKFold(4)

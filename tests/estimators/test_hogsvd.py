@@ -138,6 +138,7 @@ def planted():
 @pytest.mark.parametrize("order", ["isolated", "common", "per_class"])
 @pytest.mark.parametrize("pi", [1e-7, "auto", np.inf])
 @pytest.mark.parametrize("tol", [1e-6, 0.3])
+@pytest.mark.filterwarnings("ignore:component_order=.per_class. gives 1 of")
 def test_n_components_truncates_but_keeps_both_subspaces(planted, order, pi, tol):
     X, y = planted
     full = HOGSVD(pi=pi, tol=tol).fit(X, y)

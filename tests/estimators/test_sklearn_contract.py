@@ -24,6 +24,9 @@ ESTIMATORS = [
     HOGSVD(shrinkage=0.5, center="global", class_weight="balanced"),
     HOGSVD(center="class", solver="qr", component_order="per_class"),
     HOGSVD(solver="randomized", max_rank=8, random_state=0),
+    HOGSVD(contrast="one_vs_rest"),
+    HOGSVD(contrast="one_vs_rest", shrinkage=0.5, class_weight="balanced"),
+    IncrementalHOGSVD(contrast="one_vs_rest"),
     DiscriminantHOGSVD(),
     DiscriminantHOGSVD(scale=False),
     DiscriminantHOGSVD(shrinkage=0.3, solver="randomized", max_rank=8, random_state=0),
@@ -127,6 +130,7 @@ CHANGES = {
     "cv": (ShuffleSplit(2, random_state=0), {}),
     "scoring": ("neg_log_loss", {}),
     "verbose": (True, {}),
+    "contrast": ("one_vs_rest", {}),
     "batch_size": (7, {"verbose": True}),
 }
 

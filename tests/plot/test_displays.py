@@ -262,6 +262,7 @@ def test_a_random_search_has_each_point_at_its_own_pi():
     assert "shrinkage" in texts(display)
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* rows for")
 def test_a_halving_search_shows_its_last_round():
     grid = {"hogsvd__pi": [0.01, 0.1, 1, 10]}
     search = grid_search(grid, HalvingGridSearchCV, factor=2, random_state=0)
@@ -543,3 +544,19 @@ def test_no_owner_is_named_for_a_common_component():
     ):
         assert display.owners == [2, "(all classes)"]
         assert "where positive" not in display.notes[1]
+
+
+@pytest.mark.parametrize("n_classes", [3, 12])
+def test_one_vs_rest_has_a_column_or_a_row_for_each_class(n_classes):
+    X, y = h.random_classes(sizes=(30,) * n_classes)
+    model = HOGSVD(3 * n_classes, contrast="one_vs_rest").fit(X, y)
+    for shape, line in (((2, 3), "colspan"), (None, "rowspan")):
+        display = ComponentsDisplay.from_estimator(model, shape)
+        lines = [getattr(ax.get_subplotspec(), line).start for ax in display.axes_]
+        in_a_band = 6 if shape and n_classes == 12 else n_classes
+        assert lines == [owner % in_a_band for owner in display.owners]
+        assert display.notes[0].startswith(f"share {model.eigenvalues_[0]:.2g}")
+    spectrum = SpectrumDisplay.from_estimator(
+        model.set_params(n_components=6 * n_classes).fit(X, y)
+    )
+    assert spectrum.axes_[0].get_ylim()[0] < model.relative_eigenvalues_.min() < 0

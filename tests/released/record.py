@@ -60,6 +60,7 @@ def fitted():
             2, views=list("uvuvvuu"), covariates=design, random_state=0
         ).fit(study),
         "HOGSVD": HOGSVD(2, center="class", component_order="common").fit(X, y),
+        "one_vs_rest": HOGSVD(7, contrast="one_vs_rest", max_rank=4).fit(X, y),
         "DiscriminantHOGSVD": DiscriminantHOGSVD(3).fit(X, y),
         "FactorHOGSVD": FactorHOGSVD(2, random_state=0).fit(X.cumsum(axis=1), y),
         "HOGSVDCV": HOGSVDCV(2, cv=2).set_output(transform="pandas").fit(X, y),
@@ -104,6 +105,9 @@ def of_classes(model):
         found = {}
     else:
         found = {kind: model.reconstruct(X, kind) for kind in ("isolated", "other")}
+    if hasattr(model, "class_energies"):
+        found["class_energies"] = model.class_energies(X)
+        found["inverse_transform"] = model.inverse_transform(model.transform(X))
     known = np.isin(y, model.classes_)
     found["transform"] = model.transform(X)
     found["class_shares"] = model.class_shares(X[known], y[known])

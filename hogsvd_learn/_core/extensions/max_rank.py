@@ -15,6 +15,9 @@ from ..._linalg.routines import Array
 @dataclass(frozen=True)
 class AutoRank:
     least: int  # how many directions to keep even if fewer stand out
+    is_shared_out: bool = (
+        False  # whether the classes each need only their part of those
+    )
 
 
 MaxRank = int | AutoRank | None

@@ -87,6 +87,16 @@ class Components:
     discounted: Array | None = None
     # If not all that have a kind make up its subspace: those that do.
     in_subspace: Array | bool = True
+    is_joint: bool = True  # if not, the patterns and filters are not dual to each other
+
+    def take(self, chosen: Array) -> "Components":
+        return replace(
+            self,
+            directions=self.directions.take(chosen),
+            patterns=self.patterns[chosen],
+            filters=self.filters[chosen],
+            n_kept=len(chosen),
+        )
 
     def rescale(self, units: Array) -> None:
         """Change the patterns and filters to those of columns this much larger."""
@@ -115,7 +125,10 @@ class Whitened(Protocol):
     @property
     def moments(self) -> SecondMoments: ...
 
-    def diagonalise(self, request: Request) -> Eigenvectors: ...
+    def diagonalise(
+        self, request: Request, instead: Callable[[Classes], Spectrum] | None = None
+    ) -> Eigenvectors:
+        """Those of T_π, or what ``instead`` finds in the shrunk or reduced classes."""
 
 
 def find_components(found: Eigenvectors, request: Request) -> Components:
@@ -156,17 +169,26 @@ def select_components(
     first, rest = np.split(ranking, [max(n_kept, 1)])  # LAPACK takes no empty matrix
     chosen = np.r_[first, rest[(directions.is_isolated | is_common)[rest]]]
     duals = None if duals is None else duals[:, chosen]
-    vectors, patterns = right_vectors(classes.R, spectrum.vectors[:, chosen], duals)
-    components = Components(
-        directions=replace(directions, is_common=is_common).take(chosen),
-        patterns=patterns,
-        filters=classes.R.filters(vectors),
-        n_kept=n_kept,
-        rank=classes.rank,
-        pi=request.pi,
-        shrinkage=request.shrinkage,
+    directions = replace(directions, is_common=is_common).take(chosen)
+    vectors = spectrum.vectors[:, chosen]
+    return components_of(found, vectors, directions, n_kept, request, duals)
+
+
+def components_of(
+    found: Eigenvectors,
+    vectors: Array,
+    directions: Directions,
+    n_kept: int,
+    request: Request,
+    duals: Array | None = None,
+) -> Components:
+    """The patterns and filters of these vectors z, which are overwritten."""
+    R, rank = found.classes.R, found.classes.rank
+    vectors, patterns = right_vectors(R, vectors, duals)
+    filters, pi, shrinkage = R.filters(vectors), request.pi, request.shrinkage
+    return found.finish(
+        Components(directions, patterns, filters, n_kept, rank, pi, shrinkage)
     )
-    return found.finish(components)
 
 
 def _ranking(
@@ -185,8 +207,8 @@ def _ranking(
         remedy = f"Set n_components={n_owned}" if n_owned else "Leave it out"
         raise TooFewOwnedError(
             f"target_class is {request.class_names[request.target]}, which owns "
-            f"{n_owned} of the {rank} components, fewer than {n_needed}. {remedy}. A "
-            "small class owns more with more weight (class_weight)."
+            f"{n_owned} of the {rank} components, fewer than {n_needed}. {remedy}, or "
+            "set contrast='one_vs_rest', under which every class has its own."
         )
     n_kept = min(request.n_components or n_owned, n_owned)
     return ranking[np.argsort(is_other, kind="stable")], n_kept

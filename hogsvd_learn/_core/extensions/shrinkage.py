@@ -94,6 +94,19 @@ class ShrunkClasses(Classes):
         spread = squares.sum(axis=0) - c * forms(GramBlock(self.unshrunk_sum))[1]
         return shares, np.clip(spread / (1 - c), 0, 1)
 
+    def sum_of(self, members: Sequence[int]) -> Array:
+        moment = self.mixture(0, len(members) / len(self.blocks))
+        for i in members:
+            self.blocks[i].add_to(moment)
+        return la.congruent(moment, self.lower, inverse=True)
+
+    def sum_times(self, members: Sequence[int], vectors: Array) -> Array:
+        """Only for a ``shared`` that is a diagonal."""
+        filters = self.filters(vectors)
+        shared = len(members) / len(self.blocks) * self.shared[:, None] * filters
+        total = sum((self.blocks[i].times(filters) for i in members), shared)
+        return la.solve_lower(self.lower, total)
+
     def combination(self, coefficients: Array, basis: Array) -> Array:
         mean, filters = coefficients.mean(), self.filters(basis)
         total = np.asfortranarray(

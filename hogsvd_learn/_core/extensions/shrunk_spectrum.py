@@ -90,7 +90,7 @@ def _operator(
     """
     n_classes = len(classes.blocks)
     if n_classes == 2:
-        return GramBlock(_first_block(classes)), 1.0, 0.5
+        return GramBlock(classes.sum_of([0])), 1.0, 0.5
     if pi > LARGE_PI:
         return GramBlock(_damped_squares(classes, 1 / (1 / n_classes + pi))), 1.0, 0.0
     return _ResolventSum.of(classes, pi), *scale_and_offset(pi, n_classes)
@@ -111,12 +111,6 @@ def _spectrum(
     if n_classes == 2:
         return cosine_sine(classes, pi, values + 0.5, vectors)
     return spectrum_of_eigenpairs(classes, pi, values, vectors, least)
-
-
-def _first_block(classes: ShrunkClasses) -> Array:
-    moment = classes.mixture(0, 1 / len(classes.blocks))
-    classes.blocks[0].add_to(moment)
-    return la.congruent(moment, classes.lower, inverse=True)
 
 
 def _damped_squares(classes: ShrunkClasses, damping: float) -> Array:

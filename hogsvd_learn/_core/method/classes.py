@@ -64,6 +64,14 @@ class Classes(ABC):
         """
 
     @abstractmethod
+    def sum_of(self, members: Sequence[int]) -> Array:
+        """The sum of these classes' P_i, as a new lower triangle."""
+
+    @abstractmethod
+    def sum_times(self, members: Sequence[int], vectors: Array) -> Array:
+        """That sum times these vectors, without forming it."""
+
+    @abstractmethod
     def combination(self, coefficients: Array, basis: Array) -> Array:
         """Σ a_i ZᴴP_i Z, for positive a_i and orthonormal Z."""
 
@@ -84,11 +92,15 @@ class WhitenedClasses(Classes):
             return [np.vstack([F, np.diag(np.sqrt(shared))]) for F in factors]
         return factors
 
-    def first_block(self) -> Array:
-        """P_0."""
+    def sum_of(self, members: Sequence[int]) -> Array:
         total = self.zeros()
-        self.blocks[0].add_to(total)
-        return la.add_to_diagonal(total, self.shared_diagonal)
+        for i in members:
+            self.blocks[i].add_to(total)
+        return la.add_to_diagonal(total, len(members) * self.shared_diagonal)
+
+    def sum_times(self, members: Sequence[int], vectors: Array) -> Array:
+        shared = len(members) * self.shared_diagonal[:, None] * vectors
+        return sum((self.blocks[i].times(vectors) for i in members), shared)
 
     def resolvent_sum(self, pi: float) -> Array:
         """Σ (P_i + πI)⁻¹, which is N T_π."""

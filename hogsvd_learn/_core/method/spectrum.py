@@ -59,9 +59,7 @@ def diagonalise(classes: WhitenedClasses, pi: float, names: Sequence[str]) -> Sp
     if least < _NEGLIGIBLE_PI:
         _require_full_rank(classes, pi, names)
     if n_classes == 2:
-        return cosine_sine(
-            classes, pi, *_eigh(classes.first_block()), classes.factors()
-        )
+        return cosine_sine(classes, pi, *_eigh(classes.sum_of([0])), classes.factors())
     if least < SMALL_PI / n_classes:
         return _spectrum_of_root(classes, pi)
     if pi > LARGE_PI:
@@ -92,7 +90,7 @@ def spectrum_of_eigenpairs(
     cancelled = scale_and_offset(pi, n_classes)[1] if pi <= LARGE_PI else 1
     inversion = values / (n_classes * least)
     rounding = classes.rounding * (values[0] + cancelled + inversion)
-    return _with_ties(classes, values, vectors, rounding)
+    return with_ties(classes, values, vectors, rounding)
 
 
 def _spectrum_of_root(classes: WhitenedClasses, pi: float) -> Spectrum:
@@ -106,10 +104,10 @@ def _spectrum_of_root(classes: WhitenedClasses, pi: float) -> Spectrum:
         root = la.extend_triangle(root, la.adjoint(vectors * weights))
     _, roots, right = la.svd(root)
     error = classes.rounding * roots[0]
-    return _with_ties(classes, roots**2, la.adjoint(right), error * (roots + error))
+    return with_ties(classes, roots**2, la.adjoint(right), error * (roots + error))
 
 
-def _with_ties(
+def with_ties(
     classes: Classes, values: Array, vectors: Array, rounding: Array
 ) -> Spectrum:
     slack = rounding + min(classes.noise, _WIDEST_TIE) * (1 + values)

@@ -12,6 +12,7 @@ from ..._linalg.r_factor import BasisChange
 from ..._linalg.rank import Precision, RankRule
 from ..._linalg.routines import Array
 from ..._once import once
+from ..extensions.max_rank import AutoRank, MaxRank
 from . import statistics
 from .stack import Columns, Setup, Stack, stack_summaries
 from .summarise import Projection, summarise
@@ -32,6 +33,13 @@ class TrainingRows(ABC):
     @property
     def n_rows(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def max_rank(self) -> MaxRank:
+        rule = self.setup.max_rank
+        if isinstance(rule, AutoRank) and rule.is_shared_out:
+            return AutoRank(-(-rule.least // len(self.classes)))
+        return rule
 
     def shape(self, columns: Columns) -> tuple[int, int]:
         """That of the table as ``max_rank="auto"`` sees it: the columns that vary."""

@@ -3,6 +3,7 @@
 The whitening is then only a Cholesky factor of their sum plus the ridge.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,6 +17,8 @@ from ..extensions.common import measure_unshrunk, reaches_zero, rules_out_common
 from ..extensions.selection import Components, Eigenvectors, Request, require_rank
 from ..extensions.shrinkage import SecondMoments, ShrunkClasses
 from ..extensions.shrunk_spectrum import NearlySingularError, diagonalise_shrunk
+from ..method.classes import Classes
+from ..method.spectrum import Spectrum
 from ..passes.stack import Columns, Stack
 from .gram_rank import TOL_MARGIN, factor_gram, float64_stack, squared_stack
 from .route import Declined, Route, Solution
@@ -47,7 +50,9 @@ class GramStack:
     whitening_loss: float  # the error in the unshrunk P_i
     may_have_common: bool
 
-    def diagonalise(self, request: Request) -> Eigenvectors:
+    def diagonalise(
+        self, request: Request, instead: Callable[[Classes], Spectrum] | None = None
+    ) -> Eigenvectors:
         moments, ridge = self.moments, self.moments.ridge(request.shrinkage)
         keeps_all = request.n_components is None and request.target is None
         keeps_last = keeps_all or request.order == "common"
@@ -62,6 +67,8 @@ class GramStack:
             )
 
         classes = ShrunkClasses.of(moments, np.full(len(moments.total), ridge))
+        if instead:
+            return Eigenvectors(classes, instead(classes), finds_common, self._finished)
         leading = None if finds_common else request.n_leading
         try:
             spectrum = diagonalise_shrunk(classes, request.pi, request.tol, leading)

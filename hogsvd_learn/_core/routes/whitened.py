@@ -1,5 +1,6 @@
 """Whitened classes, as every route but the shrunk one has them, and their spectrum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,13 +9,13 @@ import numpy as np
 from ..._linalg.blocks import factors_of
 from ..._linalg.routines import Array, norm
 from ..._once import once
-from ..extensions.common import with_common_restored
+from ..extensions.common import rules_out_common, with_common_restored
 from ..extensions.max_rank import Kept
 from ..extensions.principal_axes import PrincipalAxes
 from ..extensions.selection import Eigenvectors, Request, require_rank
 from ..extensions.shrinkage import SecondMoments
-from ..method.classes import WhitenedClasses
-from ..method.spectrum import diagonalise
+from ..method.classes import Classes, WhitenedClasses
+from ..method.spectrum import Spectrum, diagonalise
 from ..method.thin_qr import thin_qr
 from ..passes.stack import Columns, Stack
 from ..passes.weighted import TrainingRows
@@ -45,27 +46,36 @@ class WhitenedStack:
 
     @once
     def _axes(self) -> PrincipalAxes:
-        max_rank = None if self.kept else self.rows.setup.max_rank
+        max_rank = None if self.kept else self.rows.max_rank
         return PrincipalAxes.of(self.classes, max_rank, self.rows.shape(self.columns))
 
     @property
     def moments(self) -> SecondMoments:
         return self._axes.second_moments()
 
-    def diagonalise(self, request: Request) -> Eigenvectors:
+    def diagonalise(
+        self, request: Request, instead: Callable[[Classes], Spectrum] | None = None
+    ) -> Eigenvectors:
         classes, kept = self.classes, self.kept
         if not kept and self.rows.setup.may_cut_below(classes.rank):
             kept = self._axes.kept
             classes = self._axes.classes if kept.drops_any else classes
         require_rank(request.n_components, rank := classes.rank)
         finds_common, R = request.finds_common, classes.R
+        if finds_common and instead:  # which would need T_π for nothing else
+            radius = classes.tolerance(request.tol) ** 0.5 + classes.loss
+            finds_common = not rules_out_common(
+                classes.blocks, len(classes.blocks), radius
+            )
         finish = partial(replace, kept=kept, whitener=lambda: R.filters(np.eye(rank)))
+        solve = partial(diagonalise, pi=request.pi, names=request.class_names)
         if not request.shrinkage:
-            spectrum = diagonalise(classes, request.pi, request.class_names)
-            return Eigenvectors(classes, spectrum, finds_common, finish)
+            return Eigenvectors(
+                classes, (instead or solve)(classes), finds_common, finish
+            )
         shrunk = self._axes.shrunk(request.shrinkage)
-        spectrum = diagonalise(shrunk, request.pi, request.class_names)
-        if finds_common:
+        spectrum = (instead or solve)(shrunk)
+        if finds_common and not instead:
             spectrum = with_common_restored(spectrum, shrunk, request.tol)
         root = norm(self._axes.values) * (request.shrinkage / rank) ** 0.5
         finish = partial(finish, ridge_root=root)
