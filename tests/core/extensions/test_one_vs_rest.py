@@ -74,6 +74,15 @@ def test_every_way_in_gives_each_classes_leading_directions(
         h.assert_same_fit(model, expected, 1e-8)
 
 
+def test_a_direction_that_no_row_has_is_never_a_component():
+    """The ridge gives it an equal share, which is a faint class's largest."""
+    X, y = h.random_classes(**TALL)
+    X = np.c_[X, X[:, 0]] * np.where(y == 3, 0.01, 1)[:, None]
+    model = HOGSVD(4, shrinkage=0.5, **EACH)
+    assert h.route_of(model, X, y) == "shrunk_gram"
+    assert_allclose(model.eigenvalues_[3], by_definition(X, y, [3], 0.5)[0][0])
+
+
 @pytest.mark.parametrize("solver", ["gram", "qr"])
 def test_lanczos_gives_the_same_without_forming_a_matrix(solver, monkeypatch):
     X, y = h.random_classes(sizes=(60, 50, 400), n=480, offset=3)
