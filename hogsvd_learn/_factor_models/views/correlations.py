@@ -39,6 +39,7 @@ class Correlations:
     owners: Array  # the view of each
     places: list[slice]  # of each view's scores
     has_sample: Array  # a row for each view
+    sample_factors: Array  # likewise: what each sample's scores are multiplied by
     centres: Array  # of each score, on the samples that each view has too
     weights: Array  # which turn the sums of products into weighted correlations
 
@@ -60,8 +61,15 @@ class Correlations:
         weights = (np.vstack(scales) * roots[owners])[:, owners]
         weights = np.asfortranarray(weights * weights.T * (owners[:, None] > owners))
         places = [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))]
+        factors = np.sqrt([view.subject_weights for view in views])
         return cls(
-            np.vstack(rows), owners, places, has_sample, np.vstack(centres), weights
+            np.vstack(rows),
+            owners,
+            places,
+            has_sample,
+            factors,
+            np.vstack(centres),
+            weights,
         )
 
     @property
@@ -71,10 +79,10 @@ class Correlations:
 
     def under(self, signs: Array) -> Array:
         """The weighted correlations. ``signs`` has a row for each view."""
+        signs = signs * self.sample_factors
         signed = self.scores * signs[self.owners]
         products = la.gram(signed.T)
         if self.centres.any():
-            signs = signs * self.has_sample
             sums = la.matmul(signed, signs.T)
             sums -= self.centres * la.matmul(signs, signs.T)[self.owners] / 2
             excess = sums[:, self.owners] * self.centres[:, self.owners].T
@@ -89,9 +97,11 @@ def _on_overlaps(
     """The scores as rows; and by view, their centres and their spread over length."""
     overlaps, own = has_sample[:, view.samples], scores[view.samples]
     spreads = la.column_norms(own) / np.sqrt(len(own))
-    # A noisy sample moves the plain mean, and so would be in all the others.
-    own -= np.average(own, 0, view.row_weights)
-    shares = overlaps * view.row_weights
+    # A noisy sample or a large subject moves the plain mean. Centring would put that
+    # shift into all the others, where no shuffle keeps it.
+    weights = view.row_weights * view.subject_weights[view.samples]
+    own -= np.average(own, 0, weights)
+    shares = overlaps * weights
     shares *= la.reciprocal(shares.sum(axis=1, keepdims=True))
     centres = la.matmul(shares, own) * ~overlaps.all(axis=1, keepdims=True)
     squares = la.matmul(overlaps, own**2)

@@ -104,6 +104,17 @@ class ViewSignal:
         return row_weights(self.signal)
 
     @once
+    def subject_weights(self) -> Array:
+        """Of each sample in the test, so that no subject counts more than the median.
+
+        A large subject's own offset would otherwise seem shared, or hide what is.
+        """
+        subjects, weights = self.chance.subjects, np.zeros(len(self.scores))
+        sizes = np.bincount(subjects)
+        weights[self.samples] = np.minimum(np.median(sizes) / sizes, 1)[subjects]
+        return weights
+
+    @once
     def precisions(self) -> Array:
         return column_precisions(self.signal, self.training.spreads)
 

@@ -207,3 +207,19 @@ def test_blank_groups_and_a_name_for_groups_are_pointed_out():
         fit(X, SUBJECTS % 2, np.where(SUBJECTS, SUBJECTS.astype(str), ""))
     with pytest.raises(ValueError, match="is the name 'mouse'"):
         fit(X, SUBJECTS % 2, "mouse")
+
+
+@pytest.mark.slow(newest_only=True)
+@pytest.mark.parametrize(("strength", "allowed"), [(0, range(3)), (0.5, range(15, 21))])
+def test_one_large_subject_neither_makes_nor_hides_a_shared_factor(strength, allowed):
+    subjects, n_shared = np.arange(20).repeat([40] + [4] * 19), 0
+    for rng in map(np.random.default_rng, range(20)):
+        trait = strength * h.gaussian(rng, len(subjects), 1)
+        views = [
+            h.noisy_view(rng, np.c_[trait, 0.7 * h.gaussian(rng, len(trait), 2)], 40)
+            + h.gaussian(rng, 20, 40)[subjects]
+            for _ in range(2)
+        ]
+        model = MultiviewHOGSVD(n_permutations=59, random_state=0)
+        n_shared += h.n_shared(model.fit(views, groups=subjects)) > 0
+    assert n_shared in allowed
