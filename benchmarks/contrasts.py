@@ -90,6 +90,7 @@ def one_split(X: NDArray, y: NDArray, seed: int) -> dict[tuple[str, str], float]
 
     for name, model in {
         "ours": shrunk(width, contrast="one_vs_rest"),
+        "centred": shrunk(width, contrast="one_vs_rest", center="global"),
         "per_class": shrunk(min(width, *X.shape), component_order="per_class"),
     }.items():
         record(

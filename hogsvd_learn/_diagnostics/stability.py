@@ -78,7 +78,8 @@ def component_stability(
           0.7, a component will probably be found again in new rows.
         - ``same_classes``: the fraction of the fits in which the partner is used by the
           same classes or views, or has the same owner. Half the rows give a test less
-          power, so it is cautious.
+          power, so it is cautious. Under ``contrast="one_vs_rest"`` it says little,
+          since every class is given components.
 
     Examples
     --------

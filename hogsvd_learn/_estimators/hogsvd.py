@@ -87,18 +87,19 @@ class HOGSVD(TabularHOGSVD):
         Keep only this class's components. With ``center="class"``,
         ``class_weight="balanced"`` and some shrinkage, they show what varies in this
         class but not in the others, as contrastive PCA does. A list needs
-        ``contrast="one_vs_rest"``, and finds what those classes have that others lack.
+        ``contrast="one_vs_rest"``, and finds the directions of which those classes have
+        most together. The isolated and common subspaces stay those of all the classes.
     verbose : bool, default=False
         Show the progress of ``fit``, and why it chose its way of solving.
     contrast : {"joint", "one_vs_rest"}, default="joint"
         "joint" is the paper's decomposition of all the classes at once. Among many
         classes, few of its components belong to one. "one_vs_rest" finds the directions
-        in which each class has its largest share. The classes give theirs in turn, best
-        first, so ``n_components=3 * n_classes`` gives each three, and may exceed the
-        rank. π does not change them. ``eigenvalues_`` is then the share of the class
-        in ``component_classes_``, and ``relative_eigenvalues_`` is 0 for an equal
-        share. Among three classes or more, that share alone says which components are
-        isolated. ``common_components_`` is still the joint fit's.
+        in which each class has its largest share. The classes take turns, in the order
+        of ``classes_``, so ``n_components=3 * n_classes`` gives each its best three.
+        That may exceed the rank, and π does not change them. ``eigenvalues_`` is then
+        the share of the class in ``component_classes_``, and ``relative_eigenvalues_``
+        is 0 for an equal share. Among three classes or more, that share alone says
+        which components are isolated. ``common_components_`` is still the joint fit's.
 
     Attributes
     ----------

@@ -73,10 +73,11 @@ class ReportsMixin:
             - ``isolation``: how much the classes differ along the component, from 0 for
               common to 1 for isolated. A mixture of isolated ones also scores 1.
             - ``eigenvalue``: the paper's τ, by which the components are sorted. Under
-              ``contrast="one_vs_rest"`` it is the share of ``class``.
+              ``contrast="one_vs_rest"`` it is the share of ``class``, or of all the
+              classes that ``target_class`` lists.
             - ``relative_eigenvalue``: τ, rescaled to run from 0 to 1.
             - ``share_<label>``: the fraction of the component's sum of squares that
-              comes from that class's rows.
+              comes from that class's rows. Shrinkage draws these toward equal shares.
             - ``discounted_share``: the owner's share as ``tol`` judges it under
               ``max_rank``. It is there only if it kept a component from being isolated.
         """

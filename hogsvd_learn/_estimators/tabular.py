@@ -19,7 +19,11 @@ from .._input.parameters import check_choice
 from .._input.rows import Rows
 from .._linalg import routines as la
 from .._linalg.routines import Array
-from .._warnings.features import warn_if_overfitted, warn_of_skipped_classes
+from .._warnings.features import (
+    warn_if_overfitted,
+    warn_of_short_turn,
+    warn_of_skipped_classes,
+)
 from .._warnings.lost_means import warn_if_means_are_lost
 from .base import BaseHOGSVD, FittedComponents
 
@@ -130,20 +134,24 @@ class TabularHOGSVD(RowTransformer, BaseHOGSVD):
         """Fit, and give the rows' coordinates. The arguments are those of ``fit``.
 
         It warns if the fit has no shrinkage or ``max_rank``, and under five rows for
-        each direction, since a classifier would then do badly on new rows.
+        each direction, since a classifier would then do badly on new rows. It also
+        warns if "one_vs_rest" has too few components to give every class one.
         """
         coordinates = super().fit_transform(X, y, **fit_params)
         shrinkage = getattr(self, "shrinkage_", getattr(self, "shrinkage", 0))
         if not shrinkage and self.max_rank is None:
             warn_if_overfitted(coordinates.shape[0], self.rank_)
+        if self._takes_turns:
+            warn_of_short_turn(self.n_components_, self.classes_)
         return coordinates
 
     def class_energies(self, X: Any) -> Any:
         """Measure how much of each class's components is in each row.
 
         A row's energy for a class is the sum of its squared coordinates on the
-        components that ``component_classes_`` gives to that class. They are most alike
-        in size under ``contrast="one_vs_rest"`` with ``class_weight="balanced"``.
+        components that ``component_classes_`` gives to that class. To compare classes
+        by them, fit with ``contrast="one_vs_rest"`` and balanced classes. A joint fit
+        may give one class many components, and another none.
 
         Parameters
         ----------

@@ -210,9 +210,8 @@ def target_position(target_class: Any, classes: Array) -> int | None:
         return None
     if is_list_of_labels(target_class, classes):
         raise ValueError(
-            f"target_class={target_class!r} is not among the classes, and a joint fit "
-            "takes no list. Set contrast='one_vs_rest' to find what these classes have "
-            "and others lack."
+            f"A joint fit's target_class is one label, and the list {target_class} "
+            "is not among them. Set contrast='one_vs_rest' to pool several classes."
         )
     keys = keys_of(classes)
     if isinstance(target_class, Hashable) and key_of(target_class) in keys:

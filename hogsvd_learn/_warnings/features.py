@@ -28,3 +28,12 @@ def warn_of_skipped_classes(found: Components, classes: Array) -> None:
             f"classes no component, since they own none. They include {skipped[:10]}. "
             "Set contrast='one_vs_rest', under which every class has its own."
         )
+
+
+def warn_of_short_turn(n_components: int, classes: Array) -> None:
+    if skipped := classes[n_components:].tolist():
+        warn(
+            f"Under contrast='one_vs_rest' the classes take turns, so {n_components} "
+            f"components leave the last {len(skipped)} with none, from {skipped[0]!r} "
+            f"on. Set n_components to a multiple of {len(classes)}."
+        )

@@ -54,6 +54,8 @@ class ComponentsDisplay:
         What to write under each title.
     by_class : bool, default=False
         Whether each owner has a column of images, or a row of bars, to itself.
+    n_patterns : int, optional
+        How many there are in all. A new figure says so if it shows fewer.
 
     Attributes
     ----------
@@ -65,6 +67,7 @@ class ComponentsDisplay:
     column_norms: Array | None = None
     notes: Sequence[str] | None = None
     by_class: bool = False
+    n_patterns: int | None = None
 
     def __init__(
         self,
@@ -79,6 +82,7 @@ class ComponentsDisplay:
         column_norms: Array | None = None,
         notes: Sequence[str] | None = None,
         by_class: bool = False,
+        n_patterns: int | None = None,
     ) -> None:
         self.patterns = patterns
         self.owners = owners
@@ -90,6 +94,7 @@ class ComponentsDisplay:
         self.column_norms = column_norms
         self.notes = notes
         self.by_class = by_class
+        self.n_patterns = n_patterns
 
     @classmethod
     def from_estimator(
@@ -143,6 +148,7 @@ class ComponentsDisplay:
             column_norms=model._column_norms,
             notes=_notes_of(model, components, shown),
             by_class=not _is_joint(model),
+            n_patterns=len(numbers),
         ).plot(ax)
 
     @classmethod
@@ -203,6 +209,7 @@ class ComponentsDisplay:
             order=order,
             n_features=n_features,
             column_norms=result._column_norms(),
+            n_patterns=len(chosen),
             notes=list(map(_note, result.isolation[numbers], sides[numbers])),
         ).plot(ax)
 
@@ -227,6 +234,9 @@ class ComponentsDisplay:
 
         self.ax_ = canvas.axes_or_new(ax, (width * n_columns, height * n_rows))
         self.figure_ = self.ax_.figure
+        if ax is None and (self.n_patterns or count) > count:
+            caption = f"{count} of {self.n_patterns} patterns; max_patterns shows more"
+            self.figure_.suptitle(caption, fontsize="small")
         grid = canvas.panels(self.ax_, [1] * n_rows, n_columns)
         self.axes_ = grid[rows, columns]
         for spare in set(grid.ravel()) - set(self.axes_):
@@ -336,7 +346,14 @@ def _notes_of(model: Any, components: Any, numbers: Sequence[int]) -> list[str]:
         bound = float(not is_common)
         if is_common or _is_joint(model):
             return _note(model.isolation_[j] if j < k else bound, side)
-        return _note(model.eigenvalues_[j] if j < k else bound, side, "share")
+        if j >= k:
+            return _note(bound, side, "share")
+        owner = np.searchsorted(model.classes_, model.component_classes_[j])
+        share, pooled = model.singular_values_[owner, j] ** 2, model.eigenvalues_[j]
+        is_alone = np.isclose(share, pooled)
+        return _note(
+            pooled, side, "share" if is_alone else f"share {share:.2g}, pooled"
+        )
 
     return list(map(note, places))
 

@@ -81,7 +81,10 @@ class ScoresDisplay:
         read = _of_views if isinstance(model, MultiviewHOGSVD) else _of_rows
         scores, labels = read(model, X, y, pair)
         table = model.describe()
-        names = [_axis_label(k, table.iloc[k]) for k in pair]
+        names = [
+            _axis_label(k, table.iloc[k], getattr(model, "_is_joint", True))
+            for k in pair
+        ]
         return cls(scores, labels, axis_labels=names).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -168,12 +171,13 @@ def _checked_pair(components: Any, names: Array) -> Array:
     return pair % count
 
 
-def _axis_label(number: int, row: Any) -> str:
+def _axis_label(number: int, row: Any, is_joint: bool) -> str:
     kind = row["kind"]
     owner = canvas.short(row["used_by"][0] if "used_by" in row else row["class"])
     if kind == "partial":
         note = "used by " + canvas.short(", ".join(map(str, row["used_by"])))
     else:
-        notes = {"isolated": f"isolated to {owner}", "other": f"mostly {owner}"}
+        other = f"mostly {owner}" if is_joint else f"found for {owner}"
+        notes = {"isolated": f"isolated to {owner}", "other": other}
         note = notes.get(kind, kind)
     return f"component {number} ({note})"

@@ -35,6 +35,7 @@ from hogsvd_learn.plot import (
     ComponentsDisplay,
     PiSearchDisplay,
     ReconstructionDisplay,
+    ScoresDisplay,
     SpectrumDisplay,
 )
 
@@ -560,3 +561,13 @@ def test_one_vs_rest_has_a_column_or_a_row_for_each_class(n_classes):
         model.set_params(n_components=6 * n_classes).fit(X, y)
     )
     assert spectrum.axes_[0].get_ylim()[0] < model.relative_eigenvalues_.min() < 0
+
+
+def test_one_vs_rest_is_not_overstated():
+    X, y = h.random_classes()
+    model = HOGSVD(4, contrast="one_vs_rest", target_class=[0, 2]).fit(X, y)
+    display = ComponentsDisplay.from_estimator(model, max_patterns=3)
+    assert "3 of 4 patterns; max_patterns shows more" in texts(display)
+    own, pooled = model.singular_values_[[0, 2], 0].max() ** 2, model.eigenvalues_[0]
+    assert display.notes[0].startswith(f"share {own:.2g}, pooled {pooled:.2g}")
+    assert "(found for " in ScoresDisplay.from_estimator(model, X, y).ax_.get_xlabel()

@@ -43,3 +43,13 @@ def test_a_class_that_per_class_skips_is_named(kind):
     model.set_params(n_components=2).fit(X, names)  # too few for every class anyway
     model.set_params(n_components=3, contrast="one_vs_rest").fit(X, names)
     assert model.component_classes_.tolist() == list("abc")
+
+
+def test_too_few_features_for_every_class_to_have_a_turn_warn():
+    X, y = h.random_classes()
+    with pytest.warns(
+        UserWarning, match="the last 1 with none, from 2 .* multiple of 3"
+    ):
+        HOGSVD(2, contrast="one_vs_rest").fit_transform(X, y)
+    HOGSVD(3, contrast="one_vs_rest").fit_transform(X, y)
+    HOGSVD(2, contrast="one_vs_rest", target_class=0).fit_transform(X, y)

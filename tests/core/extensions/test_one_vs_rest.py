@@ -258,7 +258,7 @@ def test_the_first_patterns_are_the_digits_and_are_stable(digits):
     ("options", "message"),
     [
         ({"contrast": "ovr"}, "contrast must be one of"),
-        ({"target_class": [0, 1]}, "no list. Set contrast='one_vs_rest'"),
+        ({"target_class": [0, 1]}, "is one label.* Set contrast='one_vs_rest'"),
         ({"target_class": 3, "n_components": 9}, "owns .* contrast='one_vs_rest'"),
         (EACH | {"target_class": []}, "must list some"),
         (EACH | {"target_class": [0, 1, 2, 3]}, "leave at least one"),
