@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import has_fit_parameter
@@ -16,7 +15,7 @@ from .._estimators.base import BaseTransformer, checked_generator
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
 from .._factor_models.input.coding import coded
-from .._factor_models.input.covariates import take_covariates
+from .._factor_models.input.covariates import rows_to_split, take_covariates
 from .._factor_models.input.view_covariates import coded_samples
 from .._factor_models.passes.design import Design
 from .._factor_models.signal.wild_rows import beyond_the_rest
@@ -28,6 +27,7 @@ from .._input.parameters import check_count
 from .._linalg import routines as la
 from .._linalg.routines import Array
 from .._progress import in_parallel
+from .._warn import warn
 from .halves import halves
 
 
@@ -95,6 +95,12 @@ def component_stability(
     check_count(n_splits, "n_splits", optional=False)
     generator = checked_generator(random_state)
     table, labels, groups, covariates = _samples(estimator, X, y, groups)
+    if groups is None and getattr(estimator, "_had_groups", False):
+        warn(
+            "The estimator was fitted with groups, but none are given here, so a "
+            "subject's rows fall in both halves, and its quirks seem stable. Pass the "
+            "same groups."
+        )
     scores = np.asarray(estimator.transform(X), float)
     splits = [halves(labels, groups, generator) for _ in range(n_splits)]
 
@@ -137,7 +143,8 @@ def _samples(
     if isinstance(estimator, MultiviewHOGSVD):
         table = estimator._fitted_views(X)
         labels = Labels.of(np.array(["samples"]), np.zeros(table.n_samples, int), None)
-        groups, covariates = table.in_order(groups), coded_samples(table, coding)
+        groups = None if groups is None else table.subjects(groups)
+        covariates = coded_samples(table, coding)
     else:
         read = estimator._adjusted_rows
         rows, labels = read_labelled(
@@ -148,8 +155,8 @@ def _samples(
         warn_if_reordered(X, groups, "groups")
         covariates = np.empty((len(labels.codes), 0))
         if coding:  # each half must find them in X, and fit their effects itself
-            table = sparse.csr_array(X) if sparse.issparse(X) else X
-            covariates = coded(take_covariates(X, coding["names"])[1], coding)
+            table = rows_to_split(X)
+            covariates = coded(take_covariates(table, coding["names"])[1], coding)
     if groups is not None:
         groups = encode_groups(groups, len(labels.codes))
     return table, labels, groups, covariates

@@ -26,6 +26,10 @@ from .._factor_models.signal.rotation import ROTATIONS
 from .._factor_models.signal.signal import Signal
 from .._factor_models.signal.spreads import Spreads
 from .._factor_models.signal.training import Training
+from .._factor_models.warnings.covariates import (
+    warn_of_numbered_batches,
+    warn_of_subjects,
+)
 from .._factor_models.warnings.factors import review_classes
 from .._factor_models.warnings.rows import has_repeats
 from .._input import parameters
@@ -73,7 +77,7 @@ class FactorHOGSVD(RowTransformer):
         noise, is at least this fraction of the strongest class's.
     rotation : {None, "varimax"}, default=None
         The factors that all classes use are principal axes, which mix whatever is of
-        like strength. "varimax" turns them, and the unclear ones, until each rests on
+        like strength. "varimax" rotates them, and the unclear ones, until each rests on
         columns of its own. Use it if you want to name them. The isolated and partial
         factors stay as they are.
     alpha : float, default=0.05
@@ -92,7 +96,9 @@ class FactorHOGSVD(RowTransformer):
     covariates : list of names, optional
         What to adjust for, such as batch or age: columns of X or their positions, or
         keys of an AnnData's ``.obs``. A number has a linear effect, and text, a
-        category or a boolean has one for each value. ``transform`` subtracts them too.
+        category or a boolean has one for each value. A category may have up to 2,000
+        values. ``transform`` subtracts the effects too, so it is then not
+        ``(X - mean_) @ filters_.T``.
         Their columns keep their places, with zeros in ``components_`` and ``filters_``.
 
     Attributes
@@ -225,12 +231,16 @@ class FactorHOGSVD(RowTransformer):
             request = self._request(pi, used, seeds[1:])
             found, total = find_factors(signal, whole, request)
         review_classes(X, training, signal)
+        if coding and covariates is not None:
+            covariates = covariates[training.is_used]
+            warn_of_numbered_batches(coding, covariates, signal.scores, groups)
+            warn_of_subjects(coding, covariates, signal.codes)
         warn_of_groups(shuffler, self.alpha)
         if groups is None and has_repeats(training):
             warn_of_repeats()
         state = _state(found, labels.classes, pi) | _column_state(found, signal, whole)
         state["total_explained_variance_ratio_"] = total
-        state["_column_norms"] = training.spreads
+        state |= {"_column_norms": training.spreads, "_had_groups": groups is not None}
         state |= covariate_state(coding, whole.effects, state["mean_"])
         self._replace_state(columns | state)
         return self

@@ -7,7 +7,8 @@
 4. Adds the newer parameters, and a factor model's noise and total explained variance.
 5. Adds ``covariates`` to the factor models, and ``_covariates``: None, or a dict of
    their names, coding and effects.
-6. Adds ``contrast``, ``_is_joint`` and ``_discounted_shares``.
+6. Adds ``contrast``, ``_is_joint`` and ``_discounted_shares``, and to the factor models
+   ``_had_groups`` and the views' ``scale``.
 """
 
 from inspect import signature
@@ -32,9 +33,12 @@ def migrated(kind: type, state: dict[str, Any], version: int) -> dict[str, Any]:
 
 def _from_format_5(kind: type, state: dict[str, Any]) -> dict[str, Any]:
     """The components keep the kinds that they were given."""
-    is_solved = "_extra_filters" in state and "component_kinds_" not in state
-    fitted = {"_discounted_shares": None, "_is_joint": True} if is_solved else {}
-    return _defaults(kind, ("contrast",)) | state | fitted
+    fitted: dict[str, Any] = {}
+    if "component_kinds_" in state:
+        fitted = {"_had_groups": False}  # which is not known
+    elif "_extra_filters" in state:
+        fitted = {"_discounted_shares": None, "_is_joint": True}
+    return _defaults(kind, ("contrast", "scale")) | state | fitted
 
 
 def _from_format_4(kind: type, state: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from .._factor_models.input.view_checks import (
     check_labels_apply,
     check_samples,
     check_view_columns,
+    scale_of_each,
 )
 from .._factor_models.input.view_covariates import (
     coded_samples,
@@ -39,7 +40,11 @@ from .._factor_models.views.regression import Regression
 from .._factor_models.views.scorer import ViewScorer
 from .._factor_models.views.sharing import require_room_to_compare, shared_directions
 from .._factor_models.views.signal import Study, ViewSignal, spare_axes
-from .._factor_models.warnings.views import review_subjects, review_views
+from .._factor_models.warnings.views import (
+    review_covariates,
+    review_subjects,
+    review_views,
+)
 from .._input import parameters
 from .._input.names import row_names
 from .._input.rows import Rows
@@ -57,10 +62,9 @@ class MultiviewHOGSVD(BaseTransformer):
     Each table is a *view*, such as the genes or the proteins of some tumours. A factor
     is a score for each sample, with a pattern in each view that uses it. ``fit`` finds
     each view's signal, tests what the views share, and takes the HO-GSVD of that to
-    part the factors that different views share.
+    separate the factors that different views share.
 
-    The views may differ in width and in units, and may lack samples or values. Their
-    columns are standardised, unless they are recognised as principal components.
+    The views may differ in width and in units, and may lack samples or values.
 
     Parameters
     ----------
@@ -71,8 +75,8 @@ class MultiviewHOGSVD(BaseTransformer):
         The view of each column, if X is one table without a two-level column index.
     rotation : {None, "varimax"}, default=None
         Factors that the same views use are principal axes, which mix whatever is of
-        like strength. "varimax" turns them until each rests on columns of its own. Use
-        it if you want to name them.
+        like strength. "varimax" rotates them until each rests on columns of its own.
+        Use it if you want to name them.
     alpha : float, default=0.05
         The significance level. The chance that a factor is called shared, when it is
         not, is about ``alpha``.
@@ -86,6 +90,10 @@ class MultiviewHOGSVD(BaseTransformer):
         of covariates among the views, which is matched to their samples and may have
         others too, or a key of a MuData's ``.obs``. If X is one table, it may also be a
         column.
+    scale : "auto", bool or list of names, default="auto"
+        Which views to standardise: all, none, or those listed. "auto" standardises all
+        but those that it recognises as principal components. It cannot recognise only
+        some of their rows, such as one cell type's, so leave such views out yourself.
 
     Attributes
     ----------
@@ -152,6 +160,7 @@ class MultiviewHOGSVD(BaseTransformer):
         random_state: Any = None,
         verbose: bool = False,
         covariates: Any = None,
+        scale: Any = "auto",
     ) -> None:
         self.n_components = n_components
         self.views = views
@@ -162,6 +171,7 @@ class MultiviewHOGSVD(BaseTransformer):
         self.random_state = random_state
         self.verbose = verbose
         self.covariates = covariates
+        self.scale = scale
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Find the factors, and test which of them the views share.
@@ -179,7 +189,7 @@ class MultiviewHOGSVD(BaseTransformer):
         groups : array-like of shape (n_samples,), optional
             The subject of each sample, or its block of a time course. Pass it whenever
             several samples come from one, or unrelated views will share factors. A
-            series is matched to the samples by name.
+            series, or a frame of one column, is matched to the samples by name.
 
         Returns
         -------
@@ -195,6 +205,7 @@ class MultiviewHOGSVD(BaseTransformer):
         given = read_views(X, self.views, names)
         check_labels_apply(given, self.views, names)
         check_samples(given, y)
+        scales = scale_of_each(given, self.scale)
         require_room_to_compare(
             [spare_axes(*view.rows.X.shape) for view in given.views]
         )
@@ -210,7 +221,10 @@ class MultiviewHOGSVD(BaseTransformer):
         )
         with showing(self.verbose):
             least = self.n_components or 1
-            views = [ViewSignal.of(view, study, least) for view in given.views]
+            views = [
+                ViewSignal.of(view, study, least, scales[view.name])
+                for view in given.views
+            ]
         with blas_threads_for(max(view.n_tested for view in views)):
             directions = shared_directions(views, subjects, null_of, self.alpha)
             shared = shared_groups(views, *directions, self.rotation)
@@ -218,7 +232,10 @@ class MultiviewHOGSVD(BaseTransformer):
         found, fits = in_columns(views, shared + own, self.n_components)
         review_views(given, views, shared, found.kinds)
         review_subjects(views, None if groups is None else subjects, self.alpha)
-        self._replace_state(_state(given, views, found, fits, coding))
+        if coding:
+            review_covariates(views, study, coding)
+        state = _state(given, views, found, fits, coding)
+        self._replace_state(state | {"_had_groups": groups is not None})
         return self
 
     def transform(self, X: Any) -> Any:

@@ -40,6 +40,9 @@ class RowTransformer(FittedComponents):
     def transform(self, X: Any) -> Any:
         """Give each row's coordinates, ``(X - mean_) @ filters_.T``.
 
+        A :class:`FactorHOGSVD` first subtracts the effects of any ``covariates``, and
+        imputes any missing values, so that formula alone is then wrong.
+
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)

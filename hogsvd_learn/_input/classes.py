@@ -151,16 +151,7 @@ def _check_whole(labels: Sequence[Any]) -> None:
 def warn_of_stray_classes(classes: Array, counts: Array) -> None:
     """Classes that are probably a slip of the keyboard, a total, or a measurement."""
     n_rows = counts.sum()
-    spellings: dict[str, list[str]] = {}
-    for label in classes.tolist():
-        if isinstance(label, str):
-            spellings.setdefault(_loosely(label), []).append(label)
-    if twins := [group for group in spellings.values() if len(group) > 1]:
-        warn(
-            f"The labels {'; '.join(' and '.join(map(repr, g)) for g in twins[:10])} "
-            "differ only in case, letter width or trailing punctuation, but count as "
-            "separate classes. If they mean the same, spell them alike."
-        )
+    twins = warn_of_spellings(classes.tolist(), "The labels", "classes")
     if n_rows > _FEW_ROWS and 2 * len(classes) > n_rows:
         warn(
             f"y has {len(classes)} classes in {n_rows} rows, so it may be a "
@@ -173,6 +164,21 @@ def warn_of_stray_classes(classes: Array, counts: Array) -> None:
             "but count as classes. If such a row is a total or its label is damaged, "
             "drop it or correct it."
         )
+
+
+def warn_of_spellings(values: Sequence[Any], whose: str, what: str) -> bool:
+    """Whether some of these distinct values are probably one, spelt in several ways."""
+    spellings: dict[str, list[Any]] = {}
+    if any(isinstance(value, str) for value in values):
+        for value in values:
+            spellings.setdefault(_loosely(str(value).strip()), []).append(value)
+    if twins := [group for group in spellings.values() if len(group) > 1]:
+        warn(
+            f"{whose} {'; '.join(' and '.join(map(repr, g)) for g in twins[:10])} "
+            "differ only in case, letter width, spaces, type or trailing punctuation, "
+            f"but count as separate {what}. If they mean the same, spell them alike."
+        )
+    return bool(twins)
 
 
 def _has_lone_rows(counts: Array) -> bool:
@@ -275,4 +281,5 @@ def encode_groups(groups: Any, n_rows: int) -> Array:
             "groups is blank in some rows, which all count as one group. If their "
             "groups are unknown, find them or drop those rows."
         )
+    warn_of_spellings(found.tolist(), "In groups,", "groups")
     return codes

@@ -131,6 +131,11 @@ def warn_of_groups(shuffler: Shuffler, alpha: float) -> None:
     """If they leave the test without protection, or without power."""
     if shuffler.has_idle_groups:
         warn_of_idle_groups()
+    elif shuffler.has_one_group:
+        warn(
+            "groups has only one value, so it protects against nothing. Give each "
+            "subject or batch a value of its own, or leave groups out."
+        )
     if (arrangements := shuffler.log_arrangements()) < -np.log(alpha) - 1e-9:
         warn(
             f"The labels can be arranged in only {np.exp(arrangements):.0f} way(s), "

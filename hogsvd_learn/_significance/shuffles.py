@@ -26,6 +26,7 @@ class Shuffler:
     labels: Array  # of each block
     strata: Array  # of each block
     has_idle_groups: bool  # whether groups were given, but each is a single sample
+    has_one_group: bool  # or that all are in the same one
     n_kept: Array | None = None  # how many of each class's blocks a shuffle uses
 
     @classmethod
@@ -40,7 +41,8 @@ class Shuffler:
             if np.array_equal(labels[firsts][members], labels):
                 blocks, labels, strata = members, labels[firsts], np.zeros_like(firsts)
         is_idle = groups is not None and len(firsts) == len(used)
-        return cls(len(codes), used, blocks, labels, strata, is_idle)
+        is_one = groups is not None and len(firsts) == 1
+        return cls(len(codes), used, blocks, labels, strata, is_idle, is_one)
 
     def bundled(self, seed: int) -> "Shuffler":
         """For long data: blocks of one label and stratum, joined at random in bundles.

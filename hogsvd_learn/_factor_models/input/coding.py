@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from ..._input.classes import warn_of_spellings
+from ..._linalg.memory import require_room
 from ..._linalg.routines import Array
 from ..._warn import warn
 from .covariates import refuse_absent
@@ -17,22 +19,14 @@ from .covariates import refuse_absent
 Coding = dict[str, Any]
 
 _MOST_NAMED = 5
+# Each value of a category is a dense column, and the time grows as their square.
+_MOST_LEVELS = 2000
+_COPIES = 6.0  # of those columns that a fit holds at once
 
 
 def fit_coding(frame: pd.DataFrame, names: list[Any], places: list[int]) -> Coding:
     """Numbers stay one column. Anything else gets a column for each of its values."""
-    levels = {}
-    for name, column in frame.items():
-        own = (
-            None if _is_quantity(column) else pd.unique(_labels(name, column)).tolist()
-        )
-        levels[name] = own
-        if own and len(own) == len(column):
-            raise ValueError(
-                f"The covariate {name!r} has another value in every row, so its "
-                "effects would leave nothing. Leave an identifier out. If it is a "
-                "measurement that was read as text, convert it with pd.to_numeric."
-            )
+    levels = {name: _levels(name, column) for name, column in frame.items()}
     values = _columns(frame, levels)
     is_number = np.concatenate(
         [[own is None] * len(own or [0]) for own in levels.values()]
@@ -42,6 +36,52 @@ def fit_coding(frame: pd.DataFrame, names: list[Any], places: list[int]) -> Codi
     scales[is_constant] = np.inf
     coding = {"levels": levels, "centres": values.mean(axis=0), "scales": scales}
     return coding | {"names": names, "places": places}
+
+
+def _levels(name: Any, column: pd.Series) -> list[Any] | None:
+    """The covariate's distinct values, or None if it is a number."""
+    if _is_quantity(column):
+        return None
+    labels = _labels(name, column)
+    levels, stray = pd.unique(labels).tolist(), _stray_text(column, labels)
+    if len(levels) == len(column):
+        raise ValueError(
+            f"The covariate {name!r} has another value in every row, so its effects "
+            "would leave nothing. "
+            + (
+                stray
+                or "Leave an identifier out. If it is a measurement that was read "
+                "as text, convert it with pd.to_numeric."
+            )
+        )
+    remedy = stray or "If they are subjects, pass them as groups. Or merge rare values."
+    if len(levels) > _MOST_LEVELS:
+        raise ValueError(
+            f"The covariate {name!r} has {len(levels):,} values, but at most "
+            f"{_MOST_LEVELS:,} can have an effect each. {remedy}"
+        )
+    work = f"Fitting the {len(levels):,} values of the covariate {name!r}"
+    require_room(_COPIES * len(column) * len(levels), (0, 0), work, remedy)
+    if stray:
+        warn(
+            f"The covariate {name!r} counts as a category of {len(levels)} values. "
+            f"{stray} If it is a category, say so with astype('category')."
+        )
+    warn_of_spellings(levels, f"In the covariate {name!r},", "values")
+    return levels
+
+
+def _stray_text(column: pd.Series, labels: Array) -> str:
+    """What to do, if a few cells of text have turned numbers into a category."""
+    if column.dtype == "category" or not any(isinstance(v, str) for v in labels):
+        return ""
+    is_text = pd.isna(pd.to_numeric(pd.Series(labels).map(str), errors="coerce"))
+    if not 0 < is_text.mean() < 0.5:
+        return ""
+    return (
+        f"It holds numbers, but also text such as {labels[is_text.argmax()]!r}. If it "
+        "is a measurement, fill in or drop those rows, and then use pd.to_numeric."
+    )
 
 
 def covariate_state(
@@ -55,6 +95,13 @@ def covariate_state(
         mean[place] = 0 if levels else coding["centres"][start]
         start += len(levels or [0])
     return {"_covariates": coding | {"effects": effects}, "mean_": mean}
+
+
+def by_covariate(values: Array, coding: Coding) -> dict[Any, Array]:
+    """Each one's coded columns."""
+    widths = [len(levels or [0]) for levels in coding["levels"].values()]
+    parts = np.split(values, np.cumsum(widths)[:-1], axis=-1)
+    return dict(zip(coding["levels"], parts, strict=True))
 
 
 def coded(frame: pd.DataFrame, coding: Coding) -> Array:

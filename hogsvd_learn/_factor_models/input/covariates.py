@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._input.columns import column_values, is_from
+from ..._input.columns import column_values, is_from, without_mask
 from ..._input.frames import is_dask, read_vector, unwrap
 
 _MOST_NAMED = 10
@@ -70,11 +70,30 @@ def take_covariates(
             "covariates cannot be used with a Dask collection. Pass X.compute(), or a "
             "sparse matrix or memory map if the rows are many."
         )
-    if not (hasattr(table, "shape") and len(table.shape) == 2):
-        table = np.array(table, object, ndmin=2)
+    table = indexable(table)
     places = [_place(name, columns, table.shape[1]) for name in names]
     values = {name: _column(table, j) for name, j in zip(names, places, strict=True)}
     return _zeroed(table, columns, places), as_frame(values), places
+
+
+def indexable(table: Any) -> Any:
+    """What ``unwrap`` gave, as a table of which positions give rows and columns."""
+    if isinstance(table, np.matrix):
+        return np.asarray(table)
+    if hasattr(table, "shape") and len(table.shape) == 2:
+        return table
+    is_masked = isinstance(table, list | tuple) and any(map(np.ma.isMaskedArray, table))
+    return np.ma.array(table) if is_masked else np.array(table, object, ndmin=2)
+
+
+def rows_to_split(X: Any) -> Any:
+    """X with its covariates still in it, in a form whose rows can be chosen."""
+    if is_from(X, "anndata") or is_from(X, "xarray"):
+        return X
+    table = indexable(unwrap(X)[0])
+    if isinstance(table, nw.DataFrame):
+        return table.to_native()
+    return sparse.csr_array(table) if sparse.issparse(table) else table
 
 
 def as_frame(columns: dict[Any, Any]) -> pd.DataFrame:
@@ -85,9 +104,13 @@ def as_frame(columns: dict[Any, Any]) -> pd.DataFrame:
 
 def read_table(table: Any, key: Any) -> pd.DataFrame:
     """Every column of a table of covariates. A vector is named by its key."""
+    if is_from(table, "pyarrow") and hasattr(table, "type"):  # one column
+        import pyarrow
+
+        return as_frame({key: _column(unwrap(pyarrow.table({"": table}))[0], 0)})
     table, columns = unwrap(table)
-    if isinstance(table, pd.Series):
-        return as_frame({key: table.array})
+    if isinstance(table, pd.Series | pd.Categorical | pd.CategoricalIndex):
+        return as_frame({key: pd.Series(table).array})
     if not (isinstance(table, pd.DataFrame | nw.DataFrame) or sparse.issparse(table)):
         table = read_vector(table)
     if len(table.shape) == 1:
@@ -120,10 +143,12 @@ def _column(table: Any, place: int) -> Any:
     if isinstance(table, pd.DataFrame):
         return table.iloc[:, place].array
     if isinstance(table, nw.DataFrame):
-        return column_values(table.get_column(table.columns[place]))
+        column = table.get_column(table.columns[place])
+        values = column_values(column)
+        return pd.Categorical(values) if column.dtype == nw.Categorical else values
     if sparse.issparse(table):
         return sparse.csr_array(table)[:, [place]].toarray()[:, 0]
-    return np.asarray(table[:, place])
+    return without_mask(table[:, place])
 
 
 def _zeroed(table: Any, columns: list[object] | None, places: list[int]) -> Any:

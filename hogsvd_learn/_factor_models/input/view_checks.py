@@ -1,6 +1,6 @@
 """Checks that views are about the same samples, and are those that fit saw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations, islice
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..._input.names import first_difference, is_reordered, row_names
+from ..._input.parameters import is_auto
 from ..._input.rows import Rows
 from ..._linalg.routines import Array
 from ..._warn import warn
@@ -40,6 +41,23 @@ def check_labels_apply(given: Views, labels: Any, covariates: Sequence[Any]) -> 
             f"The covariate {both[0]!r} is taken as the position of a column, though a "
             "view has that number too. If you mean the view, name the views with text."
         )
+
+
+def scale_of_each(given: Views, scale: Any) -> dict[Any, bool | None]:
+    """Whether to standardise each view, or None where that is to be found out."""
+    names = [view.name for view in given.views]
+    if is_auto(scale) or isinstance(scale, bool | np.bool_):
+        return dict.fromkeys(names, None if is_auto(scale) else bool(scale))
+    is_list = pd.api.types.is_list_like(scale) and not isinstance(scale, Mapping)
+    # True would pass for the view numbered 1.
+    if not is_list or any(
+        isinstance(n, bool | np.bool_) or n not in names for n in scale
+    ):
+        raise ValueError(
+            "scale must be 'auto', True, False or a list of the views to standardise, "
+            f"from {names}; got {scale!r}."
+        )
+    return {name: name in list(scale) for name in names}
 
 
 def check_samples(given: Views, y: Any) -> None:

@@ -60,6 +60,7 @@ def _matched(table: Any, key: Any, given: Views) -> pd.DataFrame:
                 f"{given.n_samples} samples. Give a row for each, or give every table "
                 "as a data frame that is indexed by sample."
             )
+        given.warn_if_resorted(f"The table of covariates {key!r}")
         return frame
     places = index.get_indexer(given.names)
     if len(index) and (places < 0).all():

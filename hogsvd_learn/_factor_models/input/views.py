@@ -16,6 +16,7 @@ from ..._input.frames import read_vector
 from ..._input.names import row_names
 from ..._input.rows import Rows
 from ..._linalg.routines import Array
+from ..._warn import warn
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Views:
     places: Array | None = None  # of the views' columns in that
     covariates: pd.DataFrame | None = None  # with a row for each sample
     covariate_places: list[int] = field(default_factory=list)  # if X is one table
+    is_resorted: bool = False  # whether the samples are not in the first view's order
 
     @property
     def is_present(self) -> Array:
@@ -64,6 +66,8 @@ class Views:
 
     def in_order(self, vector: Any) -> Any:
         """One value a sample, by name if it is a series of these samples or some."""
+        if isinstance(vector, pd.DataFrame) and vector.shape[1] == 1:
+            vector = vector.iloc[:, 0]
         if self.names is None or not isinstance(vector, pd.Series):
             return vector
         is_known = self.names.isin(vector.index)
@@ -82,7 +86,19 @@ class Views:
                 f"of them, such as {lacking[0]!r}. Correct its index, or pass "
                 "groups.to_numpy() to pair them by position."
             )
-        return encode_groups(self.in_order(groups), self.n_samples)
+        codes = encode_groups(ordered := self.in_order(groups), self.n_samples)
+        if (index := row_names(ordered)) is None or not index.equals(self.names):
+            self.warn_if_resorted("groups")
+        return codes
+
+    def warn_if_resorted(self, what: str) -> None:
+        """Of something that is paired with the samples by position."""
+        if self.is_resorted:
+            warn(
+                f"{what} has no sample names, so it is paired by position. But the "
+                "views' dates differ, so the samples were sorted by date, and are not "
+                f"in the order of view {self.views[0].name!r}. Index it by those dates."
+            )
 
     @classmethod
     def read(cls, X: Any, labels: Any) -> "Views":
@@ -97,9 +113,11 @@ class Views:
         names, form = sample_names(X), "list" if isinstance(X, list | tuple) else "dict"
         if all(row_names(table) is not None for table in tables.values()):
             places = {k: names.get_indexer(row_names(v)) for k, v in tables.items()}
-            return cls(
-                [View(k, rows[k], places[k]) for k in rows], len(names), names, form
+            views = [View(k, rows[k], places[k]) for k in rows]
+            is_resorted = (np.diff(views[0].samples) < 0).any() and not is_from(
+                X, "mudata"
             )
+            return cls(views, len(names), names, form, is_resorted=bool(is_resorted))
         samples = np.arange(_one_length(tables, rows))
         return cls([View(k, rows[k], samples) for k in rows], len(samples), names, form)
 

@@ -46,8 +46,13 @@ class ViewSignal:
     chance: Chance
 
     @classmethod
-    def of(cls, view: View, study: Study, least: int) -> "ViewSignal":
-        """It has at least ``least`` axes, if its rank allows."""
+    def of(
+        cls, view: View, study: Study, least: int, scale: bool | None = None
+    ) -> "ViewSignal":
+        """It has at least ``least`` axes, if its rank allows.
+
+        Unless ``scale`` says, it is standardised if it is not principal components.
+        """
         labels = Labels.of(np.zeros(1), np.zeros(len(view.samples), np.int8), None)
         with in_view(view.name):
             covariates = study.covariates[view.samples]
@@ -57,7 +62,8 @@ class ViewSignal:
             n_spare = spare_axes(data.freedom + 1, data.width)
             refill = training.gappy.refilled if training.gappy else None
             least = max(n_spare, least)
-            signal = find_signal(data, None, refill, least, are_components(training))
+            has_one_unit = are_components(training) if scale is None else not scale
+            signal = find_signal(data, None, refill, least, has_one_unit)
         subjects = np.unique(study.subjects[samples], return_inverse=True)[1]
         if subjects.max() + 1 < len(samples):
             signal = without_quirks(signal, subjects, None, least)

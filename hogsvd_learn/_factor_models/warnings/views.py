@@ -6,9 +6,11 @@ from ..._linalg.routines import Array
 from ..._significance.null import warn_of_idle_groups
 from ..._significance.repeats import warn_of_repeats
 from ..._warn import warn
+from ..input.coding import Coding
 from ..input.views import Views
 from ..views.groups import Group
-from ..views.signal import ViewSignal
+from ..views.signal import Study, ViewSignal
+from .covariates import warn_of_numbered_batches
 from .rows import has_repeats, warn_of_wild_rows
 
 _NEARLY_ALL = 0.9
@@ -46,6 +48,18 @@ def review_subjects(
             f"There are only {count} groups, too few for significance at "
             f"alpha={alpha:g}. If they are batches, name them as a covariate instead."
         )
+
+
+def review_covariates(views: list[ViewSignal], study: Study, coding: Coding) -> None:
+    for view in views:
+        covariates, subjects = (
+            study.covariates[view.samples],
+            study.subjects[view.samples],
+        )
+        if warn_of_numbered_batches(
+            coding, covariates, view.tested[view.samples], subjects
+        ):
+            return
 
 
 def _untested(view: ViewSignal, name: str, n_shared: int) -> str:

@@ -1,5 +1,7 @@
 """Views that arrive as principal components, and views with too much to test."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,3 +107,32 @@ def test_views_that_share_all_that_was_tested_may_share_more(shape, n_tested):
     with pytest.warns(UserWarning, match=message) as caught:
         fit([table, table])
     assert len(caught) == 1
+
+
+def test_scale_says_which_views_are_standardised():
+    rng = np.random.default_rng(0)
+    traits = 0.5 * h.gaussian(rng, 3000, 4)
+    views = {
+        name: PCA(50, random_state=0).fit_transform(h.noisy_view(rng, traits, 200))[
+            :150
+        ]
+        for name in "ab"
+    }
+    assert h.n_shared(fit(views, scale=False)) == 4
+    with warnings.catch_warnings(action="ignore"):  # that nothing stands out
+        assert h.n_shared(fit(views)) < 4
+        units = np.geomspace(1, 100, 50)
+        for scale, free in [(True, "ab"), (["a"], "a"), (("b",), "b"), ([], "")]:
+            expected = fit(views, scale=scale).transform(views)
+            for name in "ab":
+                rescaled = views | {name: views[name] * units}
+                found = fit(rescaled, scale=scale).transform(rescaled)
+                is_same = found.shape == expected.shape and np.allclose(found, expected)
+                assert is_same == (name in free)
+
+
+@pytest.mark.parametrize("scale", ["a", ["c"], None, [True], {"a": False}])
+def test_a_wrong_scale_names_the_views(scale):
+    views = dict(zip(("a", 1), np.hsplit(h.random_classes()[0], 2), strict=True))
+    with pytest.raises(ValueError, match=r"scale must be .* from \['a', 1\]"):
+        fit(views, scale=scale)
