@@ -69,7 +69,9 @@ def test_numbered_batches_are_told_from_a_dose(fit, groups):
 
 @both
 def test_a_dose_is_quiet_although_its_subjects_differ(fit):
-    dose, offsets = SUBJECTS % 4, 3 * np.sin(np.arange(20.0) ** 2)[SUBJECTS]
+    """A fifth of the trait lies between the doses, as it may among 20 subjects."""
+    dose = SUBJECTS % 4
+    offsets = 2 * (SUBJECTS // 4) + 3 * np.isin(dose, (1, 2))
     fit(dose, tables(np.c_[dose, offsets]), SUBJECTS)
 
 
