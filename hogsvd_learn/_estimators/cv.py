@@ -22,6 +22,7 @@ from .._input.names import warn_if_reordered
 from .._input.parameters import check_fraction, check_pi
 from .._linalg.routines import Array
 from .._progress import in_parallel, showing
+from .hogsvd import HOGSVD
 from .routing import RoutedParams, weights_for_fit, weights_for_score
 from .search import ScaledLogisticRegression, Search, tabulate
 from .tabular import TabularHOGSVD
@@ -183,7 +184,7 @@ class HOGSVDCV(TabularHOGSVD):
             y,
             labels,
             setup,
-            self._request,
+            self._plain()._request,
             self.n_components,
             candidates,
             self._classifier(),
@@ -236,6 +237,13 @@ class HOGSVDCV(TabularHOGSVD):
             check_fraction(shrinkage, "Each of shrinkages")
         pis = pis[:1] if self.contrast == "one_vs_rest" else pis
         return [{"pi": pi, "shrinkage": s} for pi in pis for s in shrinkages]
+
+    def _plain(self) -> HOGSVD:
+        """Its settings without its folds, as a generator cannot go to a worker."""
+        own = self.get_params(deep=False)
+        return HOGSVD(
+            **{name: own[name] for name in own.keys() & HOGSVD().get_params()}
+        )
 
     def _classifier(self) -> Any:
         if self.estimator is None:

@@ -315,3 +315,13 @@ def test_repeated_rows_keep_their_weights():
 def test_default_folds_are_no_more_than_the_groups():
     results = HOGSVDCV(3, **GRID).fit(X, y, groups=GROUPS % 3).cv_results_
     assert sum(key.startswith("split") for key in results) == 3
+
+
+@pytest.mark.slow
+def test_folds_from_a_generator_can_run_in_other_processes():
+    X, y = h.random_classes()
+    searches = (
+        HOGSVDCV(2, cv=StratifiedKFold(3).split(X, y), n_jobs=n_jobs)
+        for n_jobs in (1, 2)
+    )
+    assert_allclose(*(s.fit(X, y).cv_results_["mean_test_score"] for s in searches))
