@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._linalg.routines import Array
 from .._warn import warn
@@ -95,7 +96,11 @@ def is_reordered(ours: pd.Index, theirs: pd.Index) -> bool:
     is_alike = len(ours) == len(theirs) and ours.nlevels == theirs.nlevels
     if not is_alike or ours.equals(theirs):
         return False
-    return bool(ours.is_unique and ours.isin(theirs).all())
+    is_known = ours.isin(theirs)
+    if infer_dtype(ours) == "string" and is_known.mean() > 0.5:  # some may be misspelt
+        is_moved = ours.to_numpy(object) != theirs.to_numpy(object)
+        return bool(ours.is_unique and is_moved[is_known].any())
+    return bool(ours.is_unique and is_known.all())
 
 
 def warn_if_reordered(X: Any, vector: Any, name: str) -> None:

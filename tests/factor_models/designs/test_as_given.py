@@ -203,3 +203,13 @@ def test_a_covariate_of_very_many_values_is_refused_by_name(monkeypatch):
         MemoryError, match="2,000 values of the covariate 'donor' needs"
     ):
         model.fit(X[:4000], rows[:4000] % 2)
+
+
+def test_a_misspelt_name_does_not_hide_that_groups_are_in_another_order():
+    X = pd.DataFrame(tables()[0], [f"s{i}" for i in ROWS])
+    groups = pd.Series(SUBJECTS, X.index).rename({"s7": "S7"})
+    model = FactorHOGSVD(**QUICK).fit(X, y, groups)
+    with pytest.warns(UserWarning, match="groups have the same index in different"):
+        component_stability(model, X, y, groups=groups[::-1], n_splits=1)
+    # Row numbers that were reset in only one of them say nothing.
+    model.fit(X.reset_index(drop=True), y, pd.Series(SUBJECTS, ROWS + 1))
