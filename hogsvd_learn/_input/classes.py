@@ -175,8 +175,9 @@ def warn_of_spellings(values: Sequence[Any], whose: str, what: str) -> bool:
     if twins := [group for group in spellings.values() if len(group) > 1]:
         warn(
             f"{whose} {'; '.join(' and '.join(map(repr, g)) for g in twins[:10])} "
-            "differ only in case, letter width, spaces, type or trailing punctuation, "
-            f"but count as separate {what}. If they mean the same, spell them alike."
+            "differ only in case, letter width, encoding, spaces, type or trailing "
+            f"punctuation, but count as separate {what}. If they mean the same, spell "
+            "them alike."
         )
     return bool(twins)
 
