@@ -10,7 +10,7 @@ from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
-from .._core.passes.statistics import indicator
+from .._core.passes.statistics import group_means
 from .._estimators.base import BaseTransformer, checked_generator
 from .._estimators.multiview import MultiviewHOGSVD
 from .._estimators.spatial import HOGSVDSpatialFilter
@@ -209,9 +209,8 @@ class _Comparison:
         return partners, agrees
 
     def _unit(self, scores: Array) -> Array:
-        scores, counts = scores[self._rows], np.bincount(self._centring)
-        means = indicator(self._centring, len(counts)) @ scores / counts[:, None]
-        scores -= means[self._centring]
+        scores = scores[self._rows]
+        scores -= group_means(scores, self._centring)[self._centring]
         scores -= la.matmul(self._basis, la.matmul(self._basis.T, scores))
         return la.unit_columns(scores)
 

@@ -72,6 +72,12 @@ def indicator(codes: Array, n_classes: int, weights: Array | None = None) -> Any
     return sparse.csc_array(entries, shape=(n_classes, len(codes)))
 
 
+def group_means(values: Array, codes: Array) -> Array:
+    """The mean of the rows that have each code."""
+    counts = np.bincount(codes)
+    return indicator(codes, len(counts)) @ values / counts[:, None]
+
+
 def _weighted_indicator(table: Table, scales: Array) -> Any:
     return indicator(table.codes, len(scales), row_weights(table, scales))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core.passes.statistics import indicator, require_finite
+from ..._core.passes.statistics import group_means, indicator, require_finite
 from ..._core.passes.table import Source, Table, is_mapped
 from ..._input.labels import SKIPPED
 from ..._linalg import routines as la
@@ -93,8 +93,7 @@ class Design:
     def _factored(self) -> tuple[Array, Array]:
         """The basis, and the mixtures of the covariates that give it."""
         used = self.without_skipped()
-        counts = np.bincount(used.codes)
-        means = indicator(used.codes, len(counts)) @ used.covariates / counts[:, None]
+        means = group_means(used.covariates, used.codes)
         left, values, right = la.svd(used.covariates - means[used.codes])
         kept = values > _REDUNDANT * np.sqrt(len(left))
         return left[:, kept], right[kept].T / values[kept]

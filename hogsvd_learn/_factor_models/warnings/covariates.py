@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._core.passes.statistics import indicator
+from ..._core.passes.statistics import group_means
 from ..._linalg import routines as la
 from ..._linalg.routines import Array
 from ..._warn import warn
@@ -45,19 +45,14 @@ def _differ_beyond_a_slope(scores: Array, codes: Array, subjects: Array | None) 
     n_values = codes.max() + 1
     if subjects is not None:
         cells, members = np.unique(subjects * n_values + codes, return_inverse=True)
-        scores, codes = _means(scores, members), cells % n_values
+        scores, codes = group_means(scores, members), cells % n_values
     scores, spare = scores - scores.mean(axis=0), len(codes) - n_values
     if spare < 1:
         return False
-    between = la.column_squares(_means(scores, codes)[codes])
+    between = la.column_squares(group_means(scores, codes)[codes])
     largest = np.max(between * la.reciprocal(la.column_squares(scores)))
     pvalue = stats.beta.sf(largest, (n_values - 1) / 2, spare / 2)
     return largest > _LEAST_LEFT and pvalue * scores.shape[1] < _CHANCE
-
-
-def _means(scores: Array, codes: Array) -> Array:
-    counts = np.bincount(codes)
-    return indicator(codes, len(counts)) @ scores / counts[:, None]
 
 
 def warn_of_subjects(coding: Coding, covariates: Array, classes: Array) -> None:
