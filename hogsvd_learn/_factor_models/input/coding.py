@@ -90,10 +90,9 @@ def covariate_state(
     """What is stored. In ``mean_``, a column of X that is a number gets its average."""
     if coding is None:
         return {"_covariates": None}
-    mean, start = mean.copy(), 0
-    for place, levels in zip(coding["places"], coding["levels"].values(), strict=False):
-        mean[place] = 0 if levels else coding["centres"][start]
-        start += len(levels or [0])
+    mean, centres = mean.copy(), by_covariate(coding["centres"], coding)
+    for place, name in zip(coding["places"], coding["levels"], strict=False):
+        mean[place] = 0 if coding["levels"][name] else centres[name][0]
     return {"_covariates": coding | {"effects": effects}, "mean_": mean}
 
 
