@@ -186,6 +186,13 @@ def eigh(h: Array) -> tuple[Array, Array]:
     return values[::-1], np.asfortranarray(vectors[:, ::-1])
 
 
+def leading_eigenpairs(h: Array, count: int) -> tuple[Array, Array]:
+    """As ``eigh``, but at most ``count`` of them. It may overwrite ``h``."""
+    span = max(len(h) - count, 0), len(h) - 1
+    values, vectors = linalg.eigh(h, subset_by_index=span, overwrite_a=True)
+    return values[::-1], vectors[:, ::-1]
+
+
 def largest_eigenvalue(h: Array) -> float:
     last = (len(h) - 1,) * 2
     return float(linalg.eigvalsh(h, subset_by_index=last, check_finite=False)[0])

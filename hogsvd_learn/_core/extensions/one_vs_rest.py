@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy import linalg
 
 from ..._linalg import routines as la
 from ..._linalg.lanczos import is_worthwhile, largest_eigenpairs
@@ -198,8 +197,4 @@ def _eigenpairs(
     if count == classes.rank:
         values, vectors = la.eigh(matrix)
         return values[:count], vectors[:, :count]
-    span = size - count, size - 1
-    values, vectors = linalg.eigh(
-        matrix, subset_by_index=span, overwrite_a=True, check_finite=False
-    )
-    return values[::-1], vectors[:, ::-1]
+    return la.leading_eigenpairs(matrix, count)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..._core.passes.subspace import sketch_size
 from ..._core.passes.summarise import pooled_scatter
@@ -129,9 +128,8 @@ class PooledAxes:
         return self._scatter
 
     def _leading(self, square: Array, threshold: float) -> Axes:
-        span = max(len(square) - self._most, 0), len(square) - 1
-        values, vectors = linalg.eigh(square, subset_by_index=span, overwrite_a=True)
-        axes = Axes(np.maximum(values[::-1], 0), vectors.T[::-1])
+        values, vectors = la.leading_eigenpairs(square, self._most)
+        axes = Axes(np.maximum(values, 0), vectors.T)
         return axes.take(slice(self._count(axes.values, threshold)))
 
 

@@ -92,7 +92,7 @@ def test_lanczos_gives_the_same_without_forming_a_matrix(solver, monkeypatch):
     model = HOGSVD(6, shrinkage=0.5, solver=solver, **EACH)
     expected = clone(model).fit(X, y)
     monkeypatch.setattr(lanczos, "LEAST_SIZE", 0)
-    monkeypatch.setattr(one_vs_rest, "linalg", None)
+    monkeypatch.setattr(one_vs_rest.la, "leading_eigenpairs", None)
     h.assert_same_fit(model.fit(X, y), expected, 1e-7)
 
 
