@@ -22,7 +22,7 @@ ROUTES: dict[str, tuple[type[Route], ...]] = {
 }
 
 
-def decompose(route: Route, request: Request) -> Solution:
+def decompose(route: Route) -> Solution:
     """Summarise, reduce, whiten, diagonalise and select. Any stage may decline."""
 
     def prepare() -> Whitened:  # a search does this once, for all its candidates
@@ -31,8 +31,8 @@ def decompose(route: Route, request: Request) -> Solution:
         return route.whiten(stack)  # A_i = Q_i R
 
     whitened = route.whitened_once(prepare)
-    eigenvectors = request.diagonalise(whitened)  # of T_π
-    components = request.select(eigenvectors)  # in order, with their signs and kinds
+    eigenvectors = route.request.diagonalise(whitened)  # of T_π
+    components = route.request.select(eigenvectors)  # in order, with signs and kinds
     return route.checked(components, whitened)
 
 
@@ -41,7 +41,7 @@ def solve(rows: TrainingRows, request: Request, cache: Cache | None = None) -> S
     cache, shortages = cache or Cache(is_reused=False), []
     for route in ROUTES[rows.setup.solver]:
         try:
-            solution = decompose(route(rows, request, cache), request)
+            solution = decompose(route(rows, request, cache))
         except Declined as declined:
             say(f"Route {route.name} declined. {declined.reason}")
             shortages += [declined.reason] if declined.is_too_large else []
