@@ -15,9 +15,7 @@ from ..._linalg.routines import Array
 @dataclass(frozen=True)
 class AutoRank:
     least: int  # how many directions to keep even if fewer stand out
-    is_shared_out: bool = (
-        False  # whether the classes each need only their part of those
-    )
+    is_shared_out: bool = False  # whether each class needs only its part of those
 
 
 MaxRank = int | AutoRank | None

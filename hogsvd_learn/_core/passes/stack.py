@@ -63,9 +63,7 @@ class Stack:
     to_columns: tuple[BasisChange, ...] = ()  # if the blocks hold coordinates
     loss: float = 0.0  # the error in those coordinates
     may_hold_rounding: bool = False  # as the coordinates of dependent, centred rows may
-    kept: Kept | None = (
-        None  # if the coordinates are on its leading singular directions
-    )
+    kept: Kept | None = None  # if the coordinates are on leading singular directions
 
     @property
     def mean_rows(self) -> Array:
