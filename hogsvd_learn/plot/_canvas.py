@@ -105,6 +105,11 @@ def fitted(model: Any, *, takes_views: bool = False) -> Any:
     return model
 
 
+def is_joint(model: Any) -> bool:
+    """Only the estimators that take ``contrast`` can be otherwise."""
+    return getattr(model, "_is_joint", True)
+
+
 def decomposition(result: Any) -> HOGSVDResult:
     if not isinstance(result, HOGSVDResult):
         raise ValueError(

@@ -147,7 +147,7 @@ class ComponentsDisplay:
             n_features=n_features,
             column_norms=model._column_norms,
             notes=_notes_of(model, components, shown),
-            by_class=not _is_joint(model),
+            by_class=not canvas.is_joint(model),
             n_patterns=len(numbers),
         ).plot(ax)
 
@@ -290,10 +290,6 @@ def _wrapped(places: Array, most_columns: int) -> tuple[Array, Array]:
     return np.divmod(places, -(-count // n_rows))
 
 
-def _is_joint(model: Any) -> bool:
-    return getattr(model, "_is_joint", True)
-
-
 def _arranged(
     groups: Array, numbers: Array, classes: Sequence[object], max_patterns: int
 ) -> tuple[list[object], list[int]]:
@@ -344,7 +340,7 @@ def _notes_of(model: Any, components: Any, numbers: Sequence[int]) -> list[str]:
         side = 0 if is_common else model._owner_sides[j]
         # Beyond the kept components, it is known only to be within tol of its bound.
         bound = float(not is_common)
-        if is_common or _is_joint(model):
+        if is_common or canvas.is_joint(model):
             return _note(model.isolation_[j] if j < k else bound, side)
         if j >= k:
             return _note(bound, side, "share")
@@ -379,7 +375,7 @@ def _why_none(model: Any, components: Any) -> str:
     gaps = distance_from_common(shares, model.isolation_)
     if components == "isolated":
         gaps = 1 - shares.max(axis=0)
-        if _is_joint(model) or len(shares) == 2:
+        if canvas.is_joint(model) or len(shares) == 2:
             gaps = np.maximum(gaps, 1 - model.isolation_)
     wider = np.ceil(101 * gaps.min()) / 100
     remedy = (

@@ -81,10 +81,7 @@ class ScoresDisplay:
         read = _of_views if isinstance(model, MultiviewHOGSVD) else _of_rows
         scores, labels = read(model, X, y, pair)
         table = model.describe()
-        names = [
-            _axis_label(k, table.iloc[k], getattr(model, "_is_joint", True))
-            for k in pair
-        ]
+        names = [_axis_label(k, table.iloc[k], canvas.is_joint(model)) for k in pair]
         return cls(scores, labels, axis_labels=names).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
